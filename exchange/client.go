@@ -1,0 +1,155 @@
+package exchange
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"errors"
+	"log/slog"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// Client is one account on one exchange. It is safe for concurrent use, and needs no closing.
+type Client struct {
+	driver  Driver
+	info    Info
+	account string // a hash
+	now     func() time.Time
+	log     *slog.Logger
+	settle  time.Duration
+	markets marketCache
+	claims  claims
+}
+
+// New wraps a driver in a Client. It is for the authors of drivers; others use bourse.Open or a provider's New.
+// Of cfg it uses Credentials.Key, Logger, Now and Settle. It does no I/O.
+func New(d Driver, cfg Config) (*Client, error) {
+	if d == nil {
+		return nil, refusef(ErrInvalid, "exchange.New needs a Driver")
+	}
+	info := d.Info()
+	if info.Name == "" {
+		return nil, refusef(ErrInvalid, "the driver's Info has no Name")
+	}
+	account := sha256.Sum256([]byte("bourse account\x00" + info.Name + "\x00" + cmp.Or(info.Account, cfg.Credentials.Key)))
+	info.Account = ""
+	info.Features = features(d, info)
+	info.Recovery.Tolerance = cmp.Or(info.Recovery.Tolerance, time.Minute)
+	info.Recovery.Resolution = cmp.Or(info.Recovery.Resolution, time.Millisecond)
+
+	c := &Client{
+		driver: d, info: info, account: hex.EncodeToString(account[:8]),
+		now: cfg.Now, log: cfg.Logger, settle: cmp.Or(cfg.Settle, 3*time.Second),
+	}
+	if c.now == nil {
+		c.now = time.Now
+	}
+	if c.log == nil {
+		c.log = slog.New(slog.DiscardHandler)
+	}
+	return c, nil
+}
+
+// Name is the provider's name, as bourse.Open takes it.
+func (c *Client) Name() string { return c.info.Name }
+
+// Effect says whether a [Call] changes anything, and so whether it may be repeated.
+type Effect int
+
+// The effects. Unset, a GET reads and any other method writes.
+const (
+	Reads Effect = iota + 1
+	Writes
+)
+
+// Call is a request to any endpoint of the provider.
+type Call struct {
+	Method string // unset: GET
+	Path   string // with the API version, and no query: "/api/v3/account"
+	Query  url.Values
+	// Body is encoded as the provider wants it. A []byte or a json.RawMessage is sent as it is.
+	Body   any
+	Public bool // not signed
+	Effect Effect
+	// Weight is what the call counts for in the provider's general budget. Zero: 1.
+	Weight int
+}
+
+// Do reaches any endpoint: signed unless Public, its envelope removed and its errors classified. The payload is
+// decoded into out as by json.Unmarshal, unless out is nil; a number that lands in an interface is a json.Number.
+//
+// A call that writes has the three results of PlaceOrder, with no Pending.
+func (c *Client) Do(ctx context.Context, call Call, out any) error {
+	const op = "do"
+	if err := c.need(FeatureDo, ""); err != nil {
+		return c.fail(op, err)
+	}
+	err := c.driver.(CallDriver).Do(ctx, call, out)
+	if err != nil && call.Writes() {
+		err = verdict(err)
+	}
+	return c.fail(op, err)
+}
+
+// Writes reports whether the call may change anything.
+func (call Call) Writes() bool {
+	if call.Effect != 0 {
+		return call.Effect != Reads
+	}
+	return call.Method != "" && !strings.EqualFold(call.Method, "GET")
+}
+
+// fail gives err, if any, the form in which it leaves the package.
+func (c *Client) fail(op string, err error) error {
+	if err == nil {
+		return nil
+	}
+	e := asError(err)
+	e.Provider, e.Op = c.info.Name, op
+	return e
+}
+
+// providerNow is the provider's time as best known.
+func (c *Client) providerNow(ctx context.Context) time.Time {
+	if clock, ok := c.driver.(ClockDriver); ok {
+		return clock.Now(ctx)
+	}
+	return c.now()
+}
+
+// moment is an instant on two clocks, so that time passes both when a test moves Config.Now and when it freezes it.
+type moment struct{ real, local time.Time }
+
+func (c *Client) mark() moment { return moment{time.Now(), c.now()} }
+
+func (c *Client) since(m moment) time.Duration { return max(time.Since(m.real), c.now().Sub(m.local)) }
+
+// patience paces repeated looks at an order, for as long as Config.Settle allows.
+type patience struct {
+	end   time.Time
+	pause time.Duration
+}
+
+func (c *Client) patience() patience { return patience{end: time.Now().Add(c.settle)} }
+
+// wait sleeps, and reports whether to look again.
+func (p *patience) wait(ctx context.Context) bool {
+	p.pause = min(max(2*p.pause, 25*time.Millisecond), time.Second)
+	left := time.Until(p.end)
+	return left > 0 && sleep(ctx, min(p.pause, left)) == nil
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-timer.C:
+	}
+	return ctx.Err()
+}
+
+func notFound(err error) bool { return errors.Is(err, ErrNotFound) }

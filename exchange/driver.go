@@ -1,0 +1,207 @@
+package exchange
+
+import (
+	"context"
+	"time"
+)
+
+// Driver translates between the unified types and one provider's protocol. The [Client] has checked every argument,
+// and it fills in each result's Symbol, sorts, filters and pages. A Driver must be safe for concurrent use, and must
+// not wait for ever.
+//
+// A Driver reports a failure as an *[Error] with a Kind. When a write fails, it sets NoEffect only if the provider
+// provably did nothing; every other failure counts as doubt. It never repeats a write that may have taken effect,
+// unless the repeat is harmless.
+//
+// Driver will not grow. Further abilities are the optional interfaces, whose names end in Driver.
+type Driver interface {
+	// Info is called once, by New.
+	Info() Info
+	// Markets may leave Symbol empty, for "Base/Quote".
+	Markets(ctx context.Context) ([]Market, error)
+	Ticker(ctx context.Context, m Market) (Ticker, error)
+	// OrderBook gives at least depth levels a side, if there are as many. Depth 0 is the provider's default.
+	OrderBook(ctx context.Context, m Market, depth int) (OrderBook, error)
+	Balances(ctx context.Context) ([]Balance, error)
+	// PlaceOrder may give just the ID, with the status Accepted.
+	PlaceOrder(ctx context.Context, m Market, p Placement) (Order, error)
+	// Order fails with ErrNotFound if the provider shows no such order.
+	Order(ctx context.Context, m Market, id string) (Order, error)
+	// CancelOrder gives the order as it ended, or the zero Order if the reply does not say. It fails with ErrNotFound
+	// if the order is not open.
+	CancelOrder(ctx context.Context, m Market, id string) (Order, error)
+	OpenOrders(ctx context.Context, m Market, q PageQuery) (Page[Order], error)
+}
+
+// Info is what a [Client] must know about a provider. The zero value of each field is the cautious choice.
+type Info struct {
+	Name string
+	// Account tells this account from others, such as by its API key. Only a hash of it is kept.
+	// Empty: Config.Credentials.Key.
+	Account string
+	// Features lists the order and withdrawal options on offer. Those that stand for a method, for client ids or for
+	// proof of absence are worked out by New.
+	Features  []Feature
+	Intervals []Interval
+	// MaxDepth and MaxTrades are the most that one call gives. Zero: not known.
+	MaxDepth, MaxTrades int
+
+	// ClientIDLength is the most characters in a client id: letters, digits and those in ClientIDSymbols.
+	// Zero: the provider has no client ids.
+	ClientIDLength  int
+	ClientIDSymbols string
+	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
+	NumberedPages bool
+
+	Candles, Orders, Fills, Deposits, Withdrawals History
+	Recovery                                      Recovery
+}
+
+// History describes one of a provider's lists.
+type History struct {
+	// OldestFirst says that no page holds a row older than a row of the page before it, so that rows can be handed on
+	// as they come. Otherwise the Client reads the range in spans that it can sort in memory.
+	OldestFirst bool
+	// MaxSpan is the longest range that one query may have. Zero: any.
+	MaxSpan time.Duration
+	// Keeps is how far back the list goes. Zero: to the beginning.
+	Keeps time.Duration
+	// Begins is a time before which there is no row, which saves asking.
+	Begins time.Time
+	// IncludesOpen says that the list of orders has the open ones too.
+	IncludesOpen bool
+}
+
+// Recovery holds the facts that settle an order whose reply was lost.
+type Recovery struct {
+	// Tolerance is how far a request's timestamp may be from the provider's clock and still be accepted.
+	// Zero: a minute.
+	Tolerance time.Duration
+	// Resolution is that of Order.Created. Zero: a millisecond.
+	Resolution time.Duration
+	// Margin is how long after Placement.Deadline an order is sure to show in lookups. Set it only if the provider
+	// itself discards a request that comes after the deadline; it also takes a ClockDriver and a ClientIDDriver.
+	// Zero: absence is never proved.
+	Margin time.Duration
+	// Forgets is how long an order that ended unfilled stays in lookups. Zero: for good.
+	Forgets time.Duration
+	// CancelRenames says that a cancel may replace an order's client id.
+	CancelRenames bool
+}
+
+// Placement is a checked order on its way to a [Driver]. Type is set, and so is ClientID where the provider has them.
+type Placement struct {
+	OrderRequest
+	// NotBefore and Deadline are on the provider's clock. No attempt may carry a timestamp outside them; if it would,
+	// fail with NoEffect and the cause ErrStale. Where the provider takes a deadline, send this one or an earlier one.
+	NotBefore, Deadline time.Time
+	// Prepared is what PrepareDriver gave. It stays in memory, and is never part of a Pending's text.
+	Prepared any
+}
+
+// PageQuery asks a [Driver] for one page of a list. The Driver may give rows outside the filters.
+type PageQuery struct {
+	// Since and Until are whole milliseconds, and Until is excluded. They are set for every list but open orders.
+	Since, Until time.Time
+	// ClientID, if set, says that only orders with this client id are of interest.
+	ClientID string
+	// Cursor is empty, or the Next of the page before.
+	Cursor string
+}
+
+// Page is one reply's worth of a list.
+type Page[T any] struct {
+	Rows []T
+	// Next is the Cursor of the next page. Empty: this is the last.
+	Next string
+	// Floor is set when the provider gives only its latest rows and older ones may exist: the list is whole only from
+	// this time on.
+	Floor time.Time
+}
+
+// ClockDriver knows the provider's clock. Without it the local clock stands in.
+type ClockDriver interface {
+	// Now is the provider's time as best known, erring early. It may ask the provider, but seldom.
+	Now(ctx context.Context) time.Time
+	// ServerTime asks the provider, every time.
+	ServerTime(ctx context.Context) (time.Time, error)
+}
+
+// PrepareDriver is for a provider where an order's id follows from its contents.
+type PrepareDriver interface {
+	// PrepareOrder places nothing. It gives the id that the order will have, and whatever PlaceOrder needs to build it.
+	PrepareOrder(ctx context.Context, m Market, p Placement) (id string, prepared any, err error)
+}
+
+// ClientIDDriver looks an order up by its client id. Without it the Client searches the lists.
+type ClientIDDriver interface {
+	// OrderByClientID gives the newest such order, open or ended, or fails with ErrNotFound.
+	OrderByClientID(ctx context.Context, m Market, clientID string) (Order, error)
+}
+
+// CancelAllDriver cancels a market's orders in one call. Without it the Client lists and cancels them.
+type CancelAllDriver interface {
+	CancelAll(ctx context.Context, m Market) error
+}
+
+// CancelManyDriver cancels listed orders in fewer calls than one each.
+type CancelManyDriver interface {
+	// CancelOrders takes any number of ids, and passes over those that are not open.
+	CancelOrders(ctx context.Context, m Market, ids []string) error
+}
+
+// TickersDriver reads many tickers at once. Without it the Client asks for one after another.
+type TickersDriver interface {
+	// Tickers sets each Symbol, and leaves out a market that the provider has no ticker for.
+	Tickers(ctx context.Context, markets []Market) ([]Ticker, error)
+}
+
+// TradesDriver offers FeatureTrades.
+type TradesDriver interface {
+	// Trades gives the latest trades, oldest first. Limit 0 is the provider's default.
+	Trades(ctx context.Context, m Market, limit int) ([]Trade, error)
+}
+
+// CandlesDriver offers FeatureCandles.
+type CandlesDriver interface {
+	// Candles may set Closed where the provider says so; the Client works it out for the rest.
+	Candles(ctx context.Context, m Market, interval Interval, q PageQuery) (Page[Candle], error)
+}
+
+// OrderHistoryDriver offers FeatureOrderHistory. The range is on the orders' creation times.
+type OrderHistoryDriver interface {
+	OrderHistory(ctx context.Context, m Market, q PageQuery) (Page[Order], error)
+}
+
+// FillsDriver offers FeatureFills.
+type FillsDriver interface {
+	Fills(ctx context.Context, m Market, q PageQuery) (Page[Fill], error)
+}
+
+// NetworksDriver offers FeatureNetworks. Without it, the other funding calls get the zero Network.
+type NetworksDriver interface {
+	// Networks gives none for an unknown asset. Here and below, an asset is in upper case.
+	Networks(ctx context.Context, asset string) ([]Network, error)
+}
+
+// DepositAddressDriver offers FeatureDepositAddress.
+type DepositAddressDriver interface {
+	DepositAddress(ctx context.Context, asset string, n Network) (Address, error)
+}
+
+// TransfersDriver offers FeatureTransfers. An empty asset means all.
+type TransfersDriver interface {
+	Deposits(ctx context.Context, asset string, q PageQuery) (Page[Transfer], error)
+	Withdrawals(ctx context.Context, asset string, q PageQuery) (Page[Transfer], error)
+}
+
+// WithdrawDriver offers FeatureWithdraw.
+type WithdrawDriver interface {
+	// Withdraw may give just the ID. If it knows the ID beforehand, it gives it beside an error too.
+	Withdraw(ctx context.Context, n Network, r WithdrawRequest) (Transfer, error)
+}
+
+// CallDriver offers FeatureDo.
+type CallDriver interface {
+	Do(ctx context.Context, call Call, out any) error
+}

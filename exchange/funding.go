@@ -1,0 +1,166 @@
+package exchange
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"strings"
+)
+
+// Networks lists the chains that an asset can be deposited or withdrawn on, with their fees and limits.
+func (c *Client) Networks(ctx context.Context, asset string) ([]Network, error) {
+	const op = "networks"
+	asset, err := assetName(asset)
+	if err = cmp.Or(c.need(FeatureNetworks, ""), err); err != nil {
+		return nil, c.fail(op, err)
+	}
+	networks, err := c.networks(ctx, asset)
+	return networks, c.fail(op, err)
+}
+
+func assetName(asset string) (string, error) {
+	asset = strings.TrimSpace(asset)
+	if err := checkText("asset", asset); err != nil {
+		return "", err
+	}
+	return strings.ToUpper(asset), nil
+}
+
+func (c *Client) networks(ctx context.Context, asset string) ([]Network, error) {
+	networks, err := c.driver.(NetworksDriver).Networks(ctx, asset)
+	if err == nil && len(networks) == 0 {
+		err = refusef(ErrInvalid, "the provider has no network for an asset %q: check its spelling", asset)
+	}
+	return networks, err
+}
+
+// network picks the named network. It never falls back on a default, as funds sent on the wrong chain are lost.
+func (c *Client) network(ctx context.Context, asset, name string) (Network, error) {
+	if !c.Supports(FeatureNetworks) {
+		if name == "" {
+			return Network{CanDeposit: true, CanWithdraw: true}, nil
+		}
+		return Network{}, c.need(FeatureNetworks, "leave the network empty")
+	}
+	networks, err := c.networks(ctx, asset)
+	if err != nil {
+		return Network{}, err
+	}
+	var all []string
+	var named []Network
+	for _, n := range networks {
+		all = append(all, n.Name)
+		if name == "" || strings.EqualFold(name, n.Name) || strings.EqualFold(name, n.ID) {
+			named = append(named, n)
+		}
+	}
+	switch choice := strings.Join(all, " or "); len(named) {
+	case 0:
+		return Network{}, refusef(ErrInvalid, "%s has no network %.40q: use %s", asset, name, choice)
+	case 1:
+		return named[0], nil
+	default:
+		return Network{}, refusef(ErrInvalid, "%s travels on several networks: name one of %s", asset, choice)
+	}
+}
+
+// DepositAddress gives where to send an asset. The network may be empty if the asset has only one.
+func (c *Client) DepositAddress(ctx context.Context, asset, network string) (Address, error) {
+	a, err := c.depositAddress(ctx, asset, network)
+	return a, c.fail("deposit address", err)
+}
+
+func (c *Client) depositAddress(ctx context.Context, asset, network string) (Address, error) {
+	asset, err := assetName(asset)
+	if err = cmp.Or(c.need(FeatureDepositAddress, ""), err); err != nil {
+		return Address{}, err
+	}
+	n, err := c.network(ctx, asset, network)
+	if err != nil {
+		return Address{}, err
+	}
+	if !n.CanDeposit {
+		return Address{}, refusef(ErrUnavailable, "deposits of %s on %s are suspended", asset, n.Name)
+	}
+	a, err := c.driver.(DepositAddressDriver).DepositAddress(ctx, asset, n)
+	if err == nil && a.Address == "" {
+		err = &Error{Kind: ErrBadResponse, Message: "the reply has no address"}
+	}
+	if err != nil {
+		return Address{}, err
+	}
+	a.Asset, a.Network = asset, n.Name
+	return a, nil
+}
+
+// Withdraw sends funds out of the exchange. It has the three results of PlaceOrder, with no Pending.
+//
+// With ErrOutcomeUnknown it still gives the Transfer's ClientID, or its ID, where the provider allows: look for that in
+// Withdrawals, and do not withdraw again.
+func (c *Client) Withdraw(ctx context.Context, r WithdrawRequest) (Transfer, error) {
+	const op = "withdraw"
+	n, err := c.checkWithdrawal(ctx, &r)
+	if err != nil {
+		return Transfer{}, c.fail(op, err)
+	}
+	t, err := c.driver.(WithdrawDriver).Withdraw(ctx, n, r)
+	if err == nil {
+		err = checkRow(t.ID)
+	}
+	t.Asset, t.Network, t.Address, t.Memo, t.ClientID = r.Asset, n.Name, r.Address, r.Memo, r.ClientID
+	if t.Amount.IsZero() {
+		t.Amount = r.Amount
+	}
+	if err == nil {
+		t.Status = cmp.Or(t.Status, TransferPending)
+		return t, nil
+	}
+
+	e := verdict(err)
+	if e.NoEffect {
+		return Transfer{}, c.fail(op, e)
+	}
+	t.Status = TransferUnknown
+	clue := "it"
+	if t.ID != "" {
+		clue = "the id " + t.ID
+	} else if t.ClientID != "" {
+		clue = "the client id " + t.ClientID
+	}
+	e.Message = join("look for "+clue+" in Withdrawals, and do not withdraw again", e.Message)
+	return t, c.fail(op, e)
+}
+
+// checkWithdrawal completes r and gives its network.
+func (c *Client) checkWithdrawal(ctx context.Context, r *WithdrawRequest) (n Network, err error) {
+	r.Asset, err = assetName(r.Asset)
+	err = cmp.Or(c.need(FeatureWithdraw, ""), err, checkText("address", r.Address), checkNumber("amount", r.Amount))
+	if err == nil && r.Amount.IsZero() {
+		err = refusef(ErrInvalid, "amount is zero: set Amount to what should arrive")
+	}
+	if err == nil && r.Memo != "" {
+		err = cmp.Or(c.need(FeatureMemo, "nothing was sent, since funds may be lost without it"), checkText("memo", r.Memo))
+	}
+	if err == nil && r.ClientID != "" {
+		err = c.checkClientID(r.ClientID, FeatureWithdrawClientID)
+	}
+	if err != nil {
+		return n, err
+	}
+	if r.ClientID == "" && c.Supports(FeatureWithdrawClientID) {
+		r.ClientID = c.clientID(rand.Text())
+	}
+
+	if n, err = c.network(ctx, r.Asset, r.Network); err != nil {
+		return n, err
+	}
+	r.Network = n.Name
+	switch {
+	case !n.CanWithdraw:
+		return n, refusef(ErrUnavailable, "withdrawals of %s on %s are suspended", r.Asset, n.Name)
+	case n.NoMemo && r.Memo != "":
+		return n, refusef(errors.ErrUnsupported, "a memo cannot travel on %s: check the network, or drop the memo", n.Name)
+	}
+	return n, rule{n.AmountStep, n.MinAmount, n.MaxAmount}.check("amount", r.Amount, r.Asset+" on "+n.Name)
+}

@@ -1,0 +1,42 @@
+package exchange
+
+import (
+	"context"
+	"time"
+)
+
+// Cost is what one request draws from one budget: Weight, out of Limit in any span of Per.
+//
+// A Cost with no Limit draws nothing. Every request carries one, for the bucket that a ban pauses.
+type Cost struct {
+	Bucket string // names the provider, and the account unless the budget is by IP address; holds no secret
+	Weight int
+	Limit  int
+	Per    time.Duration
+	Urgent bool // a cancel: it goes before those who wait, and may use the last tenth of the budget
+}
+
+// Limiter paces requests. It must be safe for concurrent use.
+type Limiter interface {
+	// Wait returns once all the costs have been drawn, or with an error and none drawn. When the wait would be too
+	// long it returns at once, with an *Error of kind ErrRateLimited and its RetryAfter.
+	Wait(ctx context.Context, costs []Cost) error
+	// Pause holds back every request that names the bucket, urgent or not. It never shortens an earlier pause.
+	Pause(ctx context.Context, bucket string, d time.Duration) error
+}
+
+// UsageLimiter is a [Limiter] that can be corrected by a provider's usage headers, which also count the calls of other
+// programs on the same address or key.
+type UsageLimiter interface {
+	Limiter
+	// Used raises the count of each bucket to at least Weight.
+	Used(ctx context.Context, used []Cost) error
+}
+
+// NoLimit is a [Limiter] that never waits, not even after a 429.
+const NoLimit noLimit = 0
+
+type noLimit int
+
+func (noLimit) Wait(context.Context, []Cost) error                 { return nil }
+func (noLimit) Pause(context.Context, string, time.Duration) error { return nil }

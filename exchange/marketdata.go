@@ -1,0 +1,173 @@
+package exchange
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/internal/num"
+)
+
+// Ticker gives one market's best prices and its last 24 hours.
+func (c *Client) Ticker(ctx context.Context, symbol string) (Ticker, error) {
+	const op = "ticker"
+	m, err := c.market(ctx, symbol)
+	if err != nil {
+		return Ticker{}, c.fail(op, err)
+	}
+	t, err := c.ticker(ctx, m)
+	return t, c.fail(op, err)
+}
+
+func (c *Client) ticker(ctx context.Context, m *Market) (Ticker, error) {
+	t, err := c.driver.Ticker(ctx, *m)
+	if err != nil {
+		return Ticker{}, err
+	}
+	t.Symbol = m.Symbol
+	return t.withoutZeros(), nil
+}
+
+// withoutZeros drops the zeros that providers send for a price that they do not have.
+func (t Ticker) withoutZeros() Ticker {
+	for _, price := range []*decimal.NullDecimal{&t.Bid, &t.Ask, &t.Last, &t.Open, &t.High, &t.Low} {
+		if price.Decimal.IsZero() {
+			*price = decimal.NullDecimal{}
+		}
+	}
+	return t
+}
+
+// Tickers gives the tickers of the named markets, in that order. With none named, it gives every ticker that the
+// provider has.
+func (c *Client) Tickers(ctx context.Context, symbols ...string) ([]Ticker, error) {
+	tickers, err := c.tickers(ctx, symbols)
+	return tickers, c.fail("tickers", err)
+}
+
+func (c *Client) tickers(ctx context.Context, symbols []string) ([]Ticker, error) {
+	var markets []Market
+	if len(symbols) == 0 {
+		cat, err := c.freshCatalog(ctx)
+		if err != nil {
+			return nil, err
+		}
+		markets = slices.Clone(cat.markets)
+	}
+	for _, symbol := range symbols {
+		m, err := c.market(ctx, symbol)
+		if err != nil {
+			return nil, err
+		}
+		markets = append(markets, *m)
+	}
+
+	bulk, useBulk := c.driver.(TickersDriver)
+	useBulk = useBulk && len(symbols) != 1
+	bySymbol := make(map[string]Ticker, len(markets))
+	if useBulk {
+		all, err := bulk.Tickers(ctx, markets)
+		if err != nil {
+			return nil, err
+		}
+		for _, t := range all {
+			bySymbol[t.Symbol] = t.withoutZeros()
+		}
+	}
+
+	tickers := make([]Ticker, 0, len(markets))
+	for i := range markets {
+		t, ok := bySymbol[markets[i].Symbol]
+		if !ok {
+			if len(symbols) == 0 && (useBulk || !markets[i].Active) {
+				continue
+			}
+			var err error
+			if t, err = c.ticker(ctx, &markets[i]); err != nil {
+				return nil, err
+			}
+		}
+		tickers = append(tickers, t)
+	}
+	return tickers, nil
+}
+
+// OrderBook gives up to depth levels a side, best first. Depth 0 is the provider's default; more than the provider
+// gives is errors.ErrUnsupported.
+func (c *Client) OrderBook(ctx context.Context, symbol string, depth int) (OrderBook, error) {
+	const op = "order book"
+	if err := checkCount("depth", depth, c.info.MaxDepth); err != nil {
+		return OrderBook{}, c.fail(op, err)
+	}
+	m, err := c.market(ctx, symbol)
+	if err != nil {
+		return OrderBook{}, c.fail(op, err)
+	}
+	book, err := c.driver.OrderBook(ctx, *m, depth)
+	if err != nil {
+		return OrderBook{}, c.fail(op, err)
+	}
+	book.Symbol, book.Bids, book.Asks = m.Symbol, bestFirst(book.Bids, -1, depth), bestFirst(book.Asks, 1, depth)
+	return book, nil
+}
+
+// bestFirst orders levels by rising (+1) or falling (-1) price, and keeps depth of them.
+func bestFirst(levels []Level, direction, depth int) []Level {
+	order := func(a, b Level) int { return direction * num.Cmp(a.Price, b.Price) }
+	if !slices.IsSortedFunc(levels, order) {
+		slices.SortFunc(levels, order)
+	}
+	if depth > 0 && len(levels) > depth {
+		return levels[:depth]
+	}
+	return levels
+}
+
+// Trades gives up to limit of the latest public trades, oldest first. Limit 0 is the provider's default; more than the
+// provider gives is errors.ErrUnsupported.
+func (c *Client) Trades(ctx context.Context, symbol string, limit int) ([]Trade, error) {
+	const op = "trades"
+	if err := cmp.Or(c.need(FeatureTrades, ""), checkCount("limit", limit, c.info.MaxTrades)); err != nil {
+		return nil, c.fail(op, err)
+	}
+	m, err := c.market(ctx, symbol)
+	if err != nil {
+		return nil, c.fail(op, err)
+	}
+	trades, err := c.driver.(TradesDriver).Trades(ctx, *m, limit)
+	if err != nil {
+		return nil, c.fail(op, err)
+	}
+	for i := range trades {
+		trades[i].Symbol = m.Symbol
+	}
+	slices.SortStableFunc(trades, func(a, b Trade) int { return a.Time.Compare(b.Time) })
+	if limit > 0 && len(trades) > limit {
+		trades = trades[len(trades)-limit:]
+	}
+	return trades, nil
+}
+
+func checkCount(what string, n, most int) error {
+	switch {
+	case n < 0:
+		return refusef(ErrInvalid, "%s %d is negative: use 0 for the provider's default", what, n)
+	case most > 0 && n > most:
+		return refusef(errors.ErrUnsupported, "%s %d is more than this provider gives: use %d or less", what, n, most)
+	}
+	return nil
+}
+
+// Balances gives what orders can spend, by asset. Assets of which the account has none are left out.
+func (c *Client) Balances(ctx context.Context) ([]Balance, error) {
+	balances, err := c.driver.Balances(ctx)
+	if err != nil {
+		return nil, c.fail("balances", err)
+	}
+	balances = slices.DeleteFunc(balances, func(b Balance) bool { return b.Available.IsZero() && b.Locked.IsZero() })
+	slices.SortFunc(balances, func(a, b Balance) int { return cmp.Compare(a.Asset, b.Asset) })
+	return balances, nil
+}

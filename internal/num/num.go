@@ -1,0 +1,173 @@
+// Package num reads, checks and prints decimals within limits that keep hostile input cheap: the decimal library
+// would hang on printing or comparing 1e999999999.
+package num
+
+import (
+	"fmt"
+	"math/bits"
+	"strconv"
+
+	"github.com/shopspring/decimal"
+)
+
+const (
+	// MaxDigits bounds both a number's digits and its exponent. The longest seen from an exchange has about 30.
+	MaxDigits = 80
+	// MaxText bounds a number's text.
+	MaxText = 128
+	// int64Digits is how many digits always fit an int64.
+	int64Digits = 18
+)
+
+// ErrRange is the error for a number past the limits.
+var ErrRange = fmt.Errorf("a number has over %d digits, or an exponent beyond ±%d", MaxDigits, MaxDigits)
+
+// Check refuses a decimal that is unsafe to work on.
+func Check(d decimal.Decimal) error {
+	if exp := d.Exponent(); exp > MaxDigits || exp < -MaxDigits || d.NumDigits() > MaxDigits {
+		return ErrRange
+	}
+	return nil
+}
+
+// Parse reads a decimal, with or without an exponent.
+func Parse(text []byte) (decimal.Decimal, error) {
+	if d, n := Prefix(text); n > 0 && n == len(text) {
+		return d, nil
+	}
+	if len(text) > MaxText {
+		return decimal.Decimal{}, ErrRange
+	}
+	d, err := decimal.NewFromString(string(text))
+	if err != nil {
+		return decimal.Decimal{}, fmt.Errorf("%q is not a number, or is out of range", text)
+	}
+	if err := Check(d); err != nil {
+		return decimal.Decimal{}, err
+	}
+	return d, nil
+}
+
+// Prefix reads the digits and the point that text begins with, and says how many bytes they took. This is the common
+// case, built straight from an int64. It gives 0 bytes for anything else, which is then a job for Parse.
+func Prefix(text []byte) (decimal.Decimal, int) {
+	var coefficient int64
+	point, n := -1, 0
+	for ; n < len(text); n++ {
+		if digit := text[n] - '0'; digit <= 9 {
+			coefficient = coefficient*10 + int64(digit)
+		} else if text[n] == '.' && point < 0 {
+			point = n
+		} else {
+			break
+		}
+	}
+	digits, places := n, 0
+	if point >= 0 {
+		digits, places = n-1, n-1-point
+	}
+	switch {
+	case digits == 0 || digits > int64Digits:
+		return decimal.Decimal{}, 0
+	case coefficient == 0:
+		return decimal.Decimal{}, n
+	}
+	return decimal.New(coefficient, int32(-places)), n
+}
+
+// Text prints a checked decimal for the wire: no exponent and no trailing zeros, whatever the settings of the decimal
+// package, which are global.
+func Text(d decimal.Decimal) string { return string(Append(make([]byte, 0, 32), d)) }
+
+// Append appends Text(d).
+func Append(dst []byte, d decimal.Decimal) []byte {
+	if d.IsZero() {
+		return append(dst, '0')
+	}
+	digits := make([]byte, 0, 24)
+	if d.NumDigits() <= int64Digits {
+		digits = strconv.AppendInt(digits, d.CoefficientInt64(), 10)
+	} else {
+		digits = append(digits, d.Coefficient().String()...)
+	}
+	if digits[0] == '-' {
+		dst, digits = append(dst, '-'), digits[1:]
+	}
+	exp := int(d.Exponent())
+	for exp < 0 && digits[len(digits)-1] == '0' {
+		digits, exp = digits[:len(digits)-1], exp+1
+	}
+	switch whole := len(digits) + exp; {
+	case exp >= 0:
+		return appendZeros(append(dst, digits...), exp)
+	case whole > 0:
+		return append(append(append(dst, digits[:whole]...), '.'), digits[whole:]...)
+	default:
+		return append(appendZeros(append(dst, "0."...), -whole), digits...)
+	}
+}
+
+func appendZeros(dst []byte, n int) []byte {
+	for range n {
+		dst = append(dst, '0')
+	}
+	return dst
+}
+
+// Step gives the step of a number that has so many decimal places.
+func Step(places int64) (decimal.Decimal, error) {
+	if places < -MaxDigits || places > MaxDigits {
+		return decimal.Decimal{}, ErrRange
+	}
+	return decimal.New(1, int32(-places)), nil
+}
+
+// Cmp is a.Cmp(b), with no allocation for everyday numbers.
+func Cmp(a, b decimal.Decimal) int {
+	if a.Exponent() != b.Exponent() {
+		if x, y, ok := align(a, b); ok {
+			switch {
+			case x < y:
+				return -1
+			case x > y:
+				return 1
+			}
+			return 0
+		}
+	}
+	return a.Cmp(b)
+}
+
+// Multiple reports whether d is a whole number of steps. Every number is a multiple of a step that is not positive.
+func Multiple(d, step decimal.Decimal) bool {
+	if step.Sign() <= 0 {
+		return true
+	}
+	if x, y, ok := align(d, step); ok {
+		return x%y == 0
+	}
+	return d.Mod(step).IsZero()
+}
+
+// align gives the coefficients of a and b at one exponent, if neither is negative and both fit.
+func align(a, b decimal.Decimal) (x, y uint64, ok bool) {
+	exp := min(a.Exponent(), b.Exponent())
+	if x, ok = scale(a, exp); ok {
+		y, ok = scale(b, exp)
+	}
+	return x, y, ok
+}
+
+func scale(d decimal.Decimal, exp int32) (uint64, bool) {
+	if d.Sign() < 0 || d.NumDigits() > int64Digits {
+		return 0, false
+	}
+	n := uint64(d.CoefficientInt64())
+	for e := d.Exponent(); e > exp && n != 0; e-- {
+		var high uint64
+		if high, n = bits.Mul64(n, 10); high != 0 {
+			return 0, false
+		}
+	}
+	return n, true
+}
