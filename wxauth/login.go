@@ -48,8 +48,9 @@ type Identity struct {
 // Login signs users in with their wallet. Each challenge is fresh, expires, is accepted once, and only from the
 // browser that asked for it. A Login is safe for concurrent use. Sessions are the site's own.
 type Login struct {
-	link    Link // all but Data
+	link    [2]string // the auth link, before and after its challenge
 	host    string
+	path    string // the callback's, with no trailing slash
 	chain   Chain
 	store   Store
 	ttl     time.Duration
@@ -80,14 +81,17 @@ func NewLogin(cfg LoginConfig) (*Login, error) {
 	if !callbackPath.MatchString(path) {
 		return nil, fmt.Errorf("%w: keep CallbackURL's path to letters, digits, - . _ ~ and single slashes", ErrBadLinkValue)
 	}
-	l.host, l.cookies = host, cookies{secure: site.Scheme == "https"}
-	l.link = Link{
-		Referrer: site.Scheme + "://" + site.Host, Name: cfg.Name,
+	const mark = "CHALLENGE"
+	link, err := Link{
+		Referrer: site.Scheme + "://" + site.Host, Name: cfg.Name, Data: mark,
 		IconPath: cfg.IconPath, SuccessPath: path, WalletURL: wallet,
-	}
-	if _, err := l.linkFor(attempt{}); err != nil {
+	}.URL()
+	if err != nil {
 		return nil, err
 	}
+	at := strings.LastIndex(link, "&d=") + len("&d=") // no value holds an &
+	l.link = [2]string{link[:at], link[at+len(mark):]}
+	l.host, l.path, l.cookies = host, path, cookies{secure: site.Scheme == "https"}
 	if l.now == nil {
 		l.now = time.Now
 	}
@@ -97,19 +101,13 @@ func NewLogin(cfg LoginConfig) (*Login, error) {
 	return l, nil
 }
 
-func (l *Login) linkFor(a attempt) (string, error) {
-	link := l.link
-	link.Data = a.challenge()
-	return link.URL()
-}
-
 // Mount serves the path of CallbackURL with callback, which should call [Login.Finish]. It registers the path both
 // with and without the trailing slash that the wallet adds. With another router, or behind a proxy that rewrites
 // paths, register the two yourself.
 func (l *Login) Mount(mux *http.ServeMux, callback http.HandlerFunc) {
-	mux.Handle("GET "+l.link.SuccessPath+"/{$}", callback)
-	if l.link.SuccessPath != "" {
-		mux.Handle("GET "+l.link.SuccessPath, callback)
+	mux.Handle("GET "+l.path+"/{$}", callback)
+	if l.path != "" {
+		mux.Handle("GET "+l.path, callback)
 	}
 }
 
@@ -128,11 +126,8 @@ func (l *Login) Begin(w http.ResponseWriter, r *http.Request, returnTo string) e
 		return err
 	}
 	a := l.cookies.newAttempt(r, l.now().Add(l.ttl))
-	link, err := l.linkFor(a)
-	if err != nil {
-		return err
-	}
-	if err := l.store.Put(r.Context(), a.challenge(), record{a.expires, returnTo}.encode(), l.ttl); err != nil {
+	challenge := a.challenge()
+	if err := l.store.Put(r.Context(), challenge, record{a.expires, returnTo}.encode(), l.ttl); err != nil {
 		return fmt.Errorf("%w: %w", ErrStore, err)
 	}
 
@@ -142,7 +137,7 @@ func (l *Login) Begin(w http.ResponseWriter, r *http.Request, returnTo string) e
 	}
 	l.cookies.write(w, a, l.ttl)
 	w.Header().Set("Cache-Control", "no-store")
-	w.Header().Set("Location", link)
+	w.Header().Set("Location", l.link[0]+challenge+l.link[1])
 	w.WriteHeader(http.StatusSeeOther)
 	return nil
 }
