@@ -1,0 +1,17 @@
+package sandbox
+
+import (
+	"github.com/bourse/bourse/sandbox/internal/bw"
+	"github.com/bourse/bourse/sandbox/internal/coinex"
+	"github.com/bourse/bourse/sandbox/internal/front"
+	"github.com/bourse/bourse/sandbox/internal/openapi"
+)
+
+// providers is in the order of their ports under Options.Addr.
+func providers() []front.Provider {
+	return []front.Provider{
+		bw.Provider(),
+		coinex.Provider(),
+		openapi.Provider(),
+	}
+}
