@@ -103,24 +103,6 @@ func (a address) check(chain Chain) error {
 
 func (a address) String() string { return base58.Encode(a[:]) }
 
-// decode reads exactly size bytes of base58. Its error never quotes the text, which may be a secret.
-func decode(what, text string, size int) ([]byte, error) {
-	// Decoding takes quadratic time, minutes for a megabyte. A byte needs at most log 256 / log 58 characters.
-	if longest := size*1366/1000 + 1; len(text) > longest {
-		return nil, fmt.Errorf("%s is %d characters long, and can be at most %d", what, len(text), longest)
-	}
-	raw := base58.Decode(text)
-	switch {
-	case text == "":
-		return nil, fmt.Errorf("%s is empty", what)
-	case len(raw) == 0:
-		return nil, fmt.Errorf("%s has a character that is not base58 (which has no 0, O, I, l or space)", what)
-	case len(raw) != size:
-		return nil, fmt.Errorf("%s holds %d bytes, not %d", what, len(raw), size)
-	}
-	return raw, nil
-}
-
 // secureHash is Keccak-256 of BLAKE2b-256. The Keccak is the original one, which SHA3-256 is not.
 func secureHash(data []byte) []byte {
 	sum := blake2b.Sum256(data)

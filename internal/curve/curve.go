@@ -8,10 +8,9 @@ import (
 	"crypto/ed25519"
 	"crypto/rand"
 	"crypto/sha512"
-	"math/big"
-	"slices"
 
 	"filippo.io/edwards25519"
+	"filippo.io/edwards25519/field"
 )
 
 // Sizes in bytes.
@@ -86,11 +85,11 @@ func Verify(publicKey [KeySize]byte, message []byte, signature [SignatureSize]by
 	if !ok {
 		return false
 	}
-	// y = (u - 1) / (u + 1). The key is public, so math/big may do it, in half the time of a constant-time inversion.
-	y := new(big.Int).Add(u, one)
-	y.ModInverse(y, prime).Mul(y, u.Sub(u, one)).Mod(y, prime)
-	edwards := y.FillBytes(make([]byte, KeySize))
-	slices.Reverse(edwards)
+	// y = (u - 1) / (u + 1)
+	var one, y, divisor field.Element
+	one.One()
+	divisor.Invert(divisor.Add(&u, &one))
+	edwards := y.Multiply(y.Subtract(&u, &one), &divisor).Bytes()
 
 	edwards[31] |= signature[63] & signBit
 	signature[63] &^= signBit
@@ -104,19 +103,18 @@ func ValidKey(publicKey [KeySize]byte) bool {
 	return ok
 }
 
-func coordinate(publicKey [KeySize]byte) (u *big.Int, ok bool) {
-	if slices.Contains(lowOrder[:], publicKey) {
-		return nil, false
+func coordinate(publicKey [KeySize]byte) (u field.Element, ok bool) {
+	// SetBytes drops the top bit and reduces silently, so only a round trip shows that the key is canonical.
+	if _, err := u.SetBytes(publicKey[:]); err != nil || !bytes.Equal(u.Bytes(), publicKey[:]) {
+		return u, false
 	}
-	slices.Reverse(publicKey[:])
-	u = new(big.Int).SetBytes(publicKey[:])
-	return u, u.Cmp(prime) < 0
+	for _, weak := range lowOrder {
+		if publicKey == weak {
+			return u, false
+		}
+	}
+	return u, true
 }
-
-var (
-	one   = big.NewInt(1)
-	prime = new(big.Int).Sub(new(big.Int).Lsh(one, 255), big.NewInt(19))
-)
 
 // lowOrder lists every canonical u of low order: 0, 1, p - 1 and the two of order 8.
 var lowOrder = [...][KeySize]byte{
