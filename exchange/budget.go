@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -36,6 +37,7 @@ type limiter struct {
 	epoch   time.Time
 	mu      sync.Mutex
 	budgets map[string]*budget
+	tickets uint64
 }
 
 type budget struct {
@@ -51,7 +53,10 @@ type draw struct {
 }
 
 // waiter holds a place in the queues of the budgets that it is short of.
-type waiter struct{ costs []Cost }
+type waiter struct {
+	costs  []Cost
+	ticket uint64 // orders every queue alike, so that no two waiters wait for each other
+}
 
 func (l *limiter) Wait(ctx context.Context, costs []Cost) error {
 	var w *waiter
@@ -108,10 +113,12 @@ func (l *limiter) try(costs []Cost, w **waiter) (wait, paused time.Duration, err
 		if short := b.shortfall(cost, *w); short > 0 {
 			wait = max(wait, b.timeToFree(short, cost, at))
 			if *w == nil {
-				*w = &waiter{slices.Clone(costs)}
+				l.tickets++
+				*w = &waiter{slices.Clone(costs), l.tickets}
 			}
-			if !cost.Urgent && !slices.Contains(b.queue, *w) {
-				b.queue = append(b.queue, *w)
+			byTicket := func(a, b *waiter) int { return cmp.Compare(a.ticket, b.ticket) }
+			if i, queued := slices.BinarySearchFunc(b.queue, *w, byTicket); !queued && !cost.Urgent {
+				b.queue = slices.Insert(b.queue, i, *w)
 			}
 		}
 	}
@@ -151,7 +158,7 @@ func ceiling(cost Cost) int {
 func (b *budget) shortfall(cost Cost, w *waiter) int {
 	need := b.used + cost.Weight
 	for _, ahead := range b.queue {
-		if ahead == w || cost.Urgent {
+		if cost.Urgent || w != nil && ahead.ticket >= w.ticket {
 			break
 		}
 		for _, theirs := range ahead.costs {

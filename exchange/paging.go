@@ -141,7 +141,12 @@ func (w *walk[T]) past(t, to time.Time) bool {
 	return !t.Before(to)
 }
 
-func (w *walk[T]) checkFloor(page Page[T]) error {
+// check refuses a page that would leave the result short: one with a row that has no time to place it by, or one
+// whose floor is inside the range.
+func (w *walk[T]) check(page Page[T]) error {
+	if slices.ContainsFunc(page.Rows, func(row T) bool { return w.time(row).IsZero() }) {
+		return &Error{Kind: ErrBadResponse, Message: "the reply has a record with no time"}
+	}
 	if w.since.IsZero() || page.Floor.IsZero() {
 		return nil
 	}
@@ -158,7 +163,7 @@ func (w *walk[T]) stream(ctx context.Context, from, to time.Time) error {
 	previous, current := make(map[string]bool), make(map[string]bool)
 	errPast := errors.New("past the span")
 	err := w.pages(ctx, PageQuery{Since: from, Until: to}, func(page Page[T]) error {
-		if err := w.checkFloor(page); err != nil || len(page.Rows) == 0 {
+		if err := w.check(page); err != nil || len(page.Rows) == 0 {
 			return err
 		}
 		previous, current = current, previous
@@ -229,7 +234,7 @@ func (w *walk[T]) collect(ctx context.Context, from, to time.Time, instant bool)
 		case len(rows) > spanRows && !instant && page.Next != "":
 			return errEnough
 		}
-		return w.checkFloor(page)
+		return w.check(page)
 	})
 	if err != nil {
 		return nil, err

@@ -1,0 +1,170 @@
+package coinex
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/internal/num"
+	"github.com/bourse/bourse/internal/wire"
+)
+
+var (
+	getBalances    = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/v1/balance/info", Signed: true, Limits: accountLimits}
+	getAssets      = &httpx.Endpoint{Op: "networks", Method: "GET", Path: "/v1/common/asset/config", Limits: publicLimits}
+	getAddress     = &httpx.Endpoint{Op: "deposit address", Method: "GET", Path: "/v1/balance/deposit/address/", Signed: true, Limits: accountLimits}
+	getDeposits    = &httpx.Endpoint{Op: "deposits", Method: "GET", Path: "/v1/balance/coin/deposit", Signed: true, Limits: accountLimits}
+	getWithdrawals = &httpx.Endpoint{Op: "withdrawals", Method: "GET", Path: "/v1/balance/coin/withdraw", Signed: true, Limits: accountLimits}
+	postWithdrawal = &httpx.Endpoint{Op: "withdraw", Method: "POST", Path: "/v1/balance/coin/withdraw", Signed: true, Limits: accountLimits}
+)
+
+func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
+	var rows map[string]struct {
+		Available wire.Decimal `json:"available"`
+		Frozen    wire.Decimal `json:"frozen"`
+	}
+	if err := d.http.Do(ctx, getBalances, httpx.Request{}, &rows); err != nil {
+		return nil, err
+	}
+	balances := make([]exchange.Balance, 0, len(rows))
+	for asset, row := range rows {
+		if err := wire.Require("a balance", row.Available, row.Frozen); err != nil {
+			return nil, httpx.Malformed("%v", err)
+		}
+		balances = append(balances, exchange.Balance{Asset: asset, Available: row.Available.Value, Locked: row.Frozen.Value})
+	}
+	return balances, nil
+}
+
+type assetRow struct {
+	Asset       string       `json:"asset"`
+	Chain       string       `json:"chain"`
+	CanDeposit  bool         `json:"can_deposit"`
+	CanWithdraw bool         `json:"can_withdraw"`
+	Places      *wire.Int    `json:"withdrawal_precision"`
+	MinAmount   wire.Decimal `json:"withdraw_least_amount"`
+	Fee         wire.Decimal `json:"withdraw_tx_fee"`
+}
+
+func (d *driver) Networks(ctx context.Context, asset string) ([]exchange.Network, error) {
+	var rows map[string]assetRow // by "USDT-ERC20", or by the asset alone
+	if err := d.http.Do(ctx, getAssets, httpx.Request{Query: httpx.Query("coin_type", asset)}, &rows); err != nil {
+		return nil, err
+	}
+	var networks []exchange.Network
+	for _, id := range slices.Sorted(maps.Keys(rows)) {
+		row := rows[id]
+		if !strings.EqualFold(row.Asset, asset) {
+			continue
+		}
+		n := exchange.Network{
+			Name: cmp.Or(row.Chain, id), ID: id, CanDeposit: row.CanDeposit, CanWithdraw: row.CanWithdraw,
+			Fee: row.Fee.Null(), MinAmount: row.MinAmount.Value,
+		}
+		if row.Places != nil {
+			n.AmountStep, _ = row.Places.Step() // an absurd count is no rule
+		}
+		networks = append(networks, n)
+	}
+	return networks, nil
+}
+
+// contractName names the network, which only an asset that has several needs.
+func contractName(asset string, n exchange.Network) string {
+	if n.ID == asset {
+		return ""
+	}
+	return n.Name
+}
+
+// addressSchemes begin the addresses whose colon does not set off a memo.
+var addressSchemes = []string{"bitcoincash", "cfx", "ecash", "karlsen", "kaspa", "nexa", "simpleledger"}
+
+// splitMemo takes apart CoinEx's "address:memo".
+func splitMemo(joined string) (address, memo string) {
+	head, tail, _ := strings.Cut(joined, ":")
+	if slices.Contains(addressSchemes, strings.ToLower(head)) {
+		return joined, ""
+	}
+	return head, tail
+}
+
+func (d *driver) DepositAddress(ctx context.Context, asset string, n exchange.Network) (exchange.Address, error) {
+	var reply struct {
+		Address string `json:"coin_address"`
+	}
+	err := d.http.Do(ctx, getAddress, httpx.Request{
+		Path: getAddress.Path + url.PathEscape(asset), Query: httpx.Query("smart_contract_name", contractName(asset, n)),
+	}, &reply)
+	address, memo := splitMemo(reply.Address)
+	return exchange.Address{Address: address, Memo: memo}, err
+}
+
+type transferRow struct {
+	DepositID    wire.Text    `json:"coin_deposit_id"`
+	WithdrawalID wire.Text    `json:"coin_withdraw_id"`
+	Asset        string       `json:"coin_type"`
+	Network      string       `json:"smart_contract_name"`
+	Address      string       `json:"coin_address"`
+	TxID         string       `json:"tx_id"`
+	Amount       wire.Decimal `json:"actual_amount"`
+	Fee          wire.Decimal `json:"tx_fee"`
+	Status       string       `json:"status"`
+	Created      wire.Int     `json:"create_time"`
+}
+
+func (t transferRow) Validate() error { return wire.Require("a transfer", t.Amount) }
+
+var transferStatuses = map[string]exchange.TransferStatus{
+	"audit": exchange.TransferPending, "pass": exchange.TransferPending, "processing": exchange.TransferPending,
+	"confirming": exchange.TransferPending, "finish": exchange.TransferDone, "not_pass": exchange.TransferFailed,
+	"fail": exchange.TransferFailed, "cancel": exchange.TransferCanceled,
+}
+
+func (t transferRow) unified() exchange.Transfer {
+	transfer := exchange.Transfer{
+		ID: string(cmp.Or(t.DepositID, t.WithdrawalID)), Asset: t.Asset, Network: t.Network, TxID: t.TxID,
+		Amount: t.Amount.Value, Status: cmp.Or(transferStatuses[t.Status], exchange.TransferUnknown), RawStatus: t.Status,
+		Time: t.Created.Seconds(),
+	}
+	transfer.Address, transfer.Memo = splitMemo(t.Address)
+	if t.Fee.Valid {
+		transfer.Fee = exchange.Fee{Asset: t.Asset, Amount: t.Fee.Value}
+	}
+	return transfer
+}
+
+func (d *driver) Deposits(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+	return readPage(ctx, d, getDeposits, q.Cursor, transferRow.unified, "coin_type", asset)
+}
+
+func (d *driver) Withdrawals(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+	return readPage(ctx, d, getWithdrawals, q.Cursor, transferRow.unified, "coin_type", asset)
+}
+
+type withdrawalBody struct {
+	Asset   string `json:"coin_type"`
+	Address string `json:"coin_address"`
+	Amount  string `json:"actual_amount"`
+	Method  string `json:"transfer_method"`
+	Network string `json:"smart_contract_name,omitempty"`
+}
+
+func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.WithdrawRequest) (exchange.Transfer, error) {
+	body := withdrawalBody{
+		Asset: r.Asset, Address: r.Address, Amount: num.Text(r.Amount), Method: "onchain", Network: contractName(r.Asset, n),
+	}
+	if r.Memo != "" {
+		body.Address += ":" + r.Memo
+	}
+	var row transferRow
+	if err := d.http.Do(ctx, postWithdrawal, httpx.Request{Body: httpx.JSON(body)}, &row); err != nil {
+		return exchange.Transfer{}, err
+	}
+	return row.unified(), nil
+}

@@ -1,0 +1,177 @@
+package coinex
+
+import (
+	"context"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/internal/num"
+	"github.com/bourse/bourse/internal/wire"
+)
+
+var (
+	postLimit  = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/v1/order/limit", Signed: true, Limits: tradeLimits}
+	postMarket = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/v1/order/market", Signed: true, Limits: tradeLimits}
+	// Without an id this path cancels the whole market.
+	deleteOrder = &httpx.Endpoint{Op: "cancel order", Method: "DELETE", Path: "/v1/order/pending", Signed: true, Urgent: true, Limits: tradeLimits}
+	deleteAll   = &httpx.Endpoint{Op: "cancel all", Method: "DELETE", Path: "/v1/order/pending", Signed: true, Urgent: true, Limits: tradeLimits}
+	getOrder    = &httpx.Endpoint{Op: "order", Method: "GET", Path: "/v1/order/status", Signed: true, Limits: queryLimits}
+	getOpen     = &httpx.Endpoint{Op: "open orders", Method: "GET", Path: "/v1/order/pending", Signed: true, Limits: queryLimits}
+	getFinished = &httpx.Endpoint{Op: "order history", Method: "GET", Path: "/v1/order/finished", Signed: true, Limits: accountLimits}
+	getFills    = &httpx.Endpoint{Op: "fills", Method: "GET", Path: "/v1/order/user/deals", Signed: true, Limits: accountLimits}
+)
+
+type orderRow struct {
+	ID       wire.Text          `json:"id"`
+	ClientID string             `json:"client_id"`
+	Side     exchange.Side      `json:"type"`
+	Type     exchange.OrderType `json:"order_type"`
+	Status   string             `json:"status"`
+	Amount   wire.Decimal       `json:"amount"`
+	Price    wire.Decimal       `json:"price"`
+	Filled   wire.Decimal       `json:"deal_amount"`
+	Cost     wire.Decimal       `json:"deal_money"`
+	DealFee  wire.Decimal       `json:"deal_fee"`
+	BaseFee  wire.Decimal       `json:"stock_fee"`
+	QuoteFee wire.Decimal       `json:"money_fee"`
+	AssetFee wire.Decimal       `json:"asset_fee"`
+	FeeAsset string             `json:"fee_asset"`
+	Created  wire.Int           `json:"create_time"`
+	Finished wire.Int           `json:"finished_time"`
+}
+
+func (o orderRow) Validate() error { return wire.Require("an order", o.Amount, o.Filled) }
+
+// unified translates an order. ended says that it is known to be off the book, whatever its status reads.
+func (o orderRow) unified(m exchange.Market, ended bool) exchange.Order {
+	order := exchange.Order{
+		ID: string(o.ID), ClientID: o.ClientID, Side: o.Side, Type: o.Type, RawStatus: o.Status,
+		Amount: o.Amount.Value, Price: o.Price.Value, Filled: o.Filled.Value, Cost: o.Cost.Null(), Fees: o.fees(m),
+		Created: o.Created.Seconds(), Updated: o.Finished.Seconds(),
+	}
+	if o.Type == exchange.MarketOrder && o.Side == exchange.Buy {
+		order.Amount, order.QuoteAmount = order.QuoteAmount, order.Amount
+	}
+	switch o.Status {
+	case "not_deal", "part_deal":
+		if order.Status = exchange.Open; ended || o.Finished > 0 {
+			order.Status = exchange.Canceled
+		}
+	case "done": // also said of an order that ended short
+		if order.Status = exchange.Filled; order.Filled.IsZero() || order.Filled.LessThan(order.Amount) {
+			order.Status = exchange.Canceled
+		}
+	case "cancel":
+		order.Status = exchange.Canceled
+	default:
+		order.Status = exchange.UnknownStatus
+	}
+	return order
+}
+
+func (o orderRow) fees(m exchange.Market) (fees []exchange.Fee) {
+	if !o.BaseFee.Valid && !o.QuoteFee.Valid { // older replies have one figure, in the asset received
+		if o.Side == exchange.Buy {
+			o.BaseFee = o.DealFee
+		} else {
+			o.QuoteFee = o.DealFee
+		}
+	}
+	for _, fee := range []exchange.Fee{
+		{Asset: m.Base, Amount: o.BaseFee.Value}, {Asset: m.Quote, Amount: o.QuoteFee.Value}, {Asset: o.FeeAsset, Amount: o.AssetFee.Value},
+	} {
+		if !fee.Amount.IsZero() {
+			fees = append(fees, fee)
+		}
+	}
+	return fees
+}
+
+type orderBody struct {
+	Market   string        `json:"market"`
+	Side     exchange.Side `json:"type"`
+	Amount   string        `json:"amount"`
+	Price    string        `json:"price,omitempty"`
+	Option   string        `json:"option,omitempty"`
+	ClientID string        `json:"client_id"`
+}
+
+var orderOptions = map[exchange.TimeInForce]string{exchange.IOC: "IOC", exchange.FOK: "FOK"}
+
+func (d *driver) PlaceOrder(ctx context.Context, m exchange.Market, p exchange.Placement) (exchange.Order, error) {
+	ep, body := postLimit, orderBody{Market: m.ID, Side: p.Side, Amount: num.Text(p.Amount), ClientID: p.ClientID}
+	switch {
+	case p.Type == exchange.MarketOrder:
+		if ep = postMarket; p.Side == exchange.Buy {
+			body.Amount = num.Text(p.QuoteAmount)
+		}
+	case p.PostOnly:
+		body.Price, body.Option = num.Text(p.Price), "MAKER_ONLY"
+	default:
+		body.Price, body.Option = num.Text(p.Price), orderOptions[p.TimeInForce]
+	}
+	var row orderRow
+	err := d.http.Do(ctx, ep, httpx.Request{Body: httpx.JSON(body), NotBefore: p.NotBefore, Deadline: p.Deadline}, &row)
+	return row.unified(m, ep == postMarket || orderOptions[p.TimeInForce] != ""), err
+}
+
+func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
+	return d.oneOrder(ctx, getOrder, m, id)
+}
+
+// CancelOrder gets back the order as it was just before.
+func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
+	return d.oneOrder(ctx, deleteOrder, m, id)
+}
+
+func (d *driver) oneOrder(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, id string) (exchange.Order, error) {
+	if err := httpx.CheckNumericID(id); err != nil {
+		return exchange.Order{}, err
+	}
+	var row orderRow
+	err := d.http.Do(ctx, ep, httpx.Request{Query: httpx.Query("market", m.ID, "id", id)}, &row)
+	return row.unified(m, ep == deleteOrder), err
+}
+
+func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
+	return d.http.Do(ctx, deleteAll, httpx.Request{Query: httpx.Query("market", m.ID, "account_id", "0")}, nil)
+}
+
+func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+	return readPage(ctx, d, getOpen, q.Cursor, func(o orderRow) exchange.Order { return o.unified(m, false) },
+		"market", m.ID, "client_id", q.ClientID)
+}
+
+func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+	return readPage(ctx, d, getFinished, q.Cursor, func(o orderRow) exchange.Order { return o.unified(m, true) }, inRange(m, q)...)
+}
+
+type fillRow struct {
+	ID       wire.Text     `json:"id"`
+	OrderID  wire.Text     `json:"order_id"`
+	Side     exchange.Side `json:"type"`
+	Role     string        `json:"role"`
+	Price    wire.Decimal  `json:"price"`
+	Amount   wire.Decimal  `json:"amount"`
+	Cost     wire.Decimal  `json:"deal_money"`
+	Fee      wire.Decimal  `json:"fee"`
+	FeeAsset string        `json:"fee_asset"`
+	Created  wire.Int      `json:"create_time"`
+}
+
+func (f fillRow) Validate() error { return wire.Require("a fill", f.Price, f.Amount) }
+
+func (f fillRow) unified() exchange.Fill {
+	if !f.Cost.Valid {
+		f.Cost.Value = f.Price.Value.Mul(f.Amount.Value)
+	}
+	return exchange.Fill{
+		ID: string(f.ID), OrderID: string(f.OrderID), Side: f.Side, Price: f.Price.Value, Amount: f.Amount.Value,
+		Cost: f.Cost.Value, Fee: exchange.Fee{Asset: f.FeeAsset, Amount: f.Fee.Value}, Maker: f.Role == "maker",
+		Time: f.Created.Seconds(),
+	}
+}
+
+func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Fill], error) {
+	return readPage(ctx, d, getFills, q.Cursor, fillRow.unified, inRange(m, q)...)
+}

@@ -1,0 +1,203 @@
+package httpx
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math/rand/v2"
+	"net/http"
+	"time"
+
+	"github.com/bourse/bourse/auth"
+	"github.com/bourse/bourse/exchange"
+)
+
+const (
+	maxAttempts = 4
+	// firstBackoff is the longest wait before the second attempt. It doubles from there.
+	firstBackoff = 100 * time.Millisecond
+	// maxRetryAfter is the longest Retry-After that is sat out. The caller hears of a longer one.
+	maxRetryAfter = 10 * time.Second
+)
+
+// call is one Do, across its attempts.
+type call struct {
+	ep      *Endpoint
+	req     *Request
+	out     any
+	signer  auth.Signer
+	writes  bool
+	attempt int
+	renewed bool // a token has been renewed
+	doubt   bool // a write may have taken effect
+}
+
+// Do makes a call and decodes its payload into out with wire.Decode, unless out is nil.
+//
+// The error is an *exchange.Error. For a write it has either NoEffect or the kind ErrOutcomeUnknown. For a read it
+// always has NoEffect, so a driver must not pass a read's error off as that of a write it made before.
+func (c *Client) Do(ctx context.Context, ep *Endpoint, req Request, out any) error {
+	k := call{ep: ep, req: &req, out: out, writes: ep.writes()}
+	if e := c.run(ctx, &k); e != nil {
+		if e.NoEffect = !k.doubt; k.doubt {
+			e.Kind = exchange.ErrOutcomeUnknown
+		}
+		e.Provider, e.Op = c.provider.Name, ep.Op
+		return e
+	}
+	return nil
+}
+
+func (c *Client) run(ctx context.Context, k *call) *exchange.Error {
+	if k.signer = k.req.Signer; k.signer == nil && k.ep.Signed {
+		if k.signer = c.signer; k.signer == nil {
+			return Refuse(exchange.ErrAuth, "this call needs credentials: set Config.Credentials or Config.Signer")
+		}
+	}
+	for k.attempt = 1; ; k.attempt++ {
+		a := c.attempt(ctx, k)
+		if a.err == nil {
+			return nil
+		}
+		k.doubt = k.doubt || k.writes && !a.err.NoEffect
+		wait, why, again := k.retry(ctx, &a)
+		if c.log != nil {
+			level, verdict := slog.LevelDebug, "not retrying"
+			if again {
+				level, verdict = slog.LevelInfo, "retrying"
+			}
+			c.log.Log(ctx, level, verdict, "provider", c.provider.Name, "op", k.ep.Op, "attempt", k.attempt,
+				"why", why, "wait", wait, "error", a.err.Error())
+		}
+		// A public read carries no time, and may be the very reading of the clock.
+		if a.sent && a.err.Is(exchange.ErrClockSkew) && (k.signer != nil || k.writes) {
+			c.relearn(ctx, a.began, a.date)
+		}
+		if !again {
+			return a.err
+		}
+		if err := sleep(ctx, wait); err != nil {
+			a.err.Err = err
+			return a.err
+		}
+	}
+}
+
+// retry is the one place that decides whether a failed attempt is made again, after how long, and why.
+func (k *call) retry(ctx context.Context, a *attempt) (wait time.Duration, why string, again bool) {
+	e := a.err
+	backoff := firstBackoff << (k.attempt - 1)
+	wait = max(backoff/2+rand.N(backoff/2), e.RetryAfter)
+	switch {
+	case !a.sent:
+		return 0, "it was stopped before it was sent", false
+	case k.doubt && !k.ep.Repeatable:
+		return 0, "the write may have taken effect", false
+	case ctx.Err() != nil:
+		return 0, "the caller has gone", false
+	case k.attempt == maxAttempts:
+		return 0, "the attempts are used up", false
+	case a.tokenRefused && !k.renewed:
+		k.renewed = true
+		return 0, "the token was refused, and is renewed", true
+	case e.Is(exchange.ErrClockSkew):
+		return 0, "the time was refused, and the clock is read again", true
+	case e.Is(exchange.ErrRateLimited) && (e.Status == http.StatusTeapot || e.Status == http.StatusForbidden):
+		return 0, "calling on would lengthen the ban", false
+	case e.Is(exchange.ErrRateLimited):
+		why = "it was refused for its rate"
+	case k.doubt && e.Is(exchange.ErrBadResponse):
+		why = "the reply was unreadable, and a repeat is harmless"
+	case !e.Is(exchange.ErrUnavailable):
+		return 0, "the answer would be the same", false
+	case !k.writes:
+		why = "a read is safe to repeat"
+	case k.ep.Repeatable:
+		why = "a repeat is harmless"
+	case e.Status == 0:
+		why = "it never connected"
+	default:
+		return 0, "the provider turned the write away", false
+	}
+	if deadline, ok := ctx.Deadline(); wait > maxRetryAfter || ok && wait >= time.Until(deadline) {
+		return wait, "the wait would be too long", false
+	}
+	return wait, why, true
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-ctx.Done():
+	case <-timer.C:
+	}
+	return ctx.Err()
+}
+
+// attempt is one try at a call.
+type attempt struct {
+	err          *exchange.Error
+	began        time.Time // after the limiter
+	sent         bool      // it was handed to the transport
+	status       int
+	date         time.Time // the Date header of a refusal
+	tokenRefused bool
+	used         []exchange.Cost
+}
+
+func (c *Client) attempt(ctx context.Context, k *call) (a attempt) {
+	costs := c.limits.costs(k.ep, k.req, c.hosts[k.ep.Host].pause, c.observe != nil)
+	queued := time.Now()
+	a.err = c.limits.wait(ctx, costs)
+	a.began = time.Now()
+	if a.err == nil {
+		c.exchange(ctx, k, &a)
+	}
+	if c.observe != nil || c.log != nil && c.log.Enabled(ctx, slog.LevelDebug) {
+		c.report(ctx, k, &a, costs, a.began.Sub(queued))
+	}
+	return a
+}
+
+func (c *Client) report(ctx context.Context, k *call, a *attempt, costs []exchange.Cost, waited time.Duration) {
+	event := exchange.Event{
+		Provider: c.provider.Name, Op: k.ep.Op, Method: k.ep.Method, Path: k.ep.Path, Attempt: k.attempt,
+		Wait: waited, Duration: time.Since(a.began), Status: a.status, Used: a.used,
+	}
+	if a.sent && len(costs) > 0 {
+		event.Costs = costs[:len(costs)-1] // less the pause
+	}
+	if a.err != nil {
+		e := *a.err // the original changes on its way out
+		e.Provider, e.Op = event.Provider, event.Op
+		if k.writes && !e.NoEffect {
+			e.Kind = exchange.ErrOutcomeUnknown
+		}
+		event.Err = &e
+	}
+	if c.log != nil {
+		c.log.DebugContext(ctx, "attempt", "provider", event.Provider, "op", event.Op, "method", event.Method,
+			"path", event.Path, "attempt", event.Attempt, "wait", event.Wait, "duration", event.Duration,
+			"status", event.Status, "error", event.Err)
+	}
+	if c.observe != nil {
+		c.observe(ctx, event)
+	}
+}
+
+// unsent gives an error from a limiter or a signer as ours. Whatever it says, this request had no effect.
+func unsent(ctx context.Context, err error, kind error, doing string) *exchange.Error {
+	var theirs *exchange.Error
+	switch {
+	case ctx.Err() != nil:
+		return &exchange.Error{Err: ctx.Err(), NoEffect: true}
+	case errors.As(err, &theirs) && !theirs.Is(exchange.ErrOutcomeUnknown):
+		e := *theirs
+		e.NoEffect = true
+		return &e
+	case theirs != nil:
+		err = errors.New(err.Error()) // the doubt is about some other request
+	}
+	return &exchange.Error{Kind: kind, Message: doing, Err: err, NoEffect: true}
+}

@@ -1,0 +1,249 @@
+package httpx
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/http/httptrace"
+	"net/url"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/bourse/bourse/auth"
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/wire"
+)
+
+const (
+	// maxReply bounds a reply, after decompression. The largest known, Binance's full market list, has 17.4 MB.
+	maxReply = 32 << 20
+	// maxFailure is how much of a failure's body is read.
+	maxFailure = 64 << 10
+	// maxPooled keeps a rare large buffer from staying in memory.
+	maxPooled = 1 << 20
+	// maxLead is how far the clock may be corrected backwards under a prepared order before the order is stale.
+	maxLead = 500 * time.Millisecond
+)
+
+var (
+	buffers     = sync.Pool{New: func() any { return new(bytes.Buffer) }}
+	errTooLarge = fmt.Errorf("the reply is over the limit of %d MiB", maxReply>>20)
+)
+
+// exchange stamps, signs and sends a request, and reads its reply.
+func (c *Client) exchange(caller context.Context, k *call, a *attempt) {
+	ctx, cancel := context.WithTimeout(caller, c.timeout)
+	defer cancel()
+
+	r, e := c.stamp(k)
+	if a.err = e; e != nil {
+		return
+	}
+	if k.signer != nil {
+		if err := k.signer.Sign(ctx, r); err != nil {
+			kind := exchange.ErrAuth
+			if ctx.Err() != nil {
+				kind = exchange.ErrUnavailable
+			}
+			a.err = c.redact(unsent(caller, err, kind, "sign"), k, r)
+			return
+		}
+	}
+
+	var conn *connection
+	if k.writes {
+		ctx, conn = watchConnection(ctx)
+	}
+	req := c.request(ctx, k, r)
+	a.sent = true
+	resp, err := c.transport.RoundTrip(req)
+	if err != nil {
+		a.err = c.failure(caller, ctx, err)
+		a.err.NoEffect = conn.neverMade(err)
+	} else {
+		if c.jar != nil {
+			c.jar.SetCookies(req.URL, resp.Cookies())
+		}
+		c.receive(caller, ctx, k, a, resp)
+	}
+	if a.err == nil {
+		return
+	}
+	if tokens, ok := k.signer.(auth.TokenSigner); ok && a.status == http.StatusUnauthorized {
+		tokens.Refused(r)
+		a.tokenRefused = true
+	}
+	a.err = c.redact(a.err, k, r)
+}
+
+// stamp builds an attempt at the provider's present time.
+func (c *Client) stamp(k *call) (*auth.Request, *exchange.Error) {
+	now := c.clock.now()
+	if from := k.req.NotBefore; !from.IsZero() {
+		if from.Sub(now) > maxLead || k.req.Deadline.Sub(now) < time.Millisecond {
+			e := Refuse(exchange.ErrNotPlaced, "its time to be sent has passed, or the clock was wrong when it was prepared")
+			e.Err = exchange.ErrStale
+			return nil, e
+		}
+		if now.Before(from) {
+			now = from
+		}
+	}
+	r := &auth.Request{
+		Method: k.ep.Method, Path: cmp.Or(k.req.Path, k.ep.Path), Query: k.req.Query,
+		Body: bytes.Clone(k.req.Body), Header: make(http.Header), Time: now, // a signer may write to Body
+	}
+	for name, values := range c.provider.Header {
+		r.Header[name] = values[:len(values):len(values)]
+	}
+	if k.req.ContentType != "" {
+		r.Header["Content-Type"] = []string{k.req.ContentType}
+	} else if len(r.Body) > 0 && r.Header["Content-Type"] == nil {
+		r.Header["Content-Type"] = []string{"application/json"}
+	}
+	if k.req.Stamp != nil {
+		k.req.Stamp(r)
+	}
+	return r, nil
+}
+
+func (c *Client) request(ctx context.Context, k *call, r *auth.Request) *http.Request {
+	host := &c.hosts[k.ep.Host]
+	u := host.url
+	u.Path, u.RawQuery = host.prefix+r.Path, r.Query
+	if strings.Contains(u.Path, "%") {
+		u.RawPath = u.Path
+		u.Path, _ = url.PathUnescape(u.Path) // it was escaped by us
+	}
+	req := (&http.Request{
+		Method: r.Method, URL: &u, Host: u.Host, Header: r.Header, ContentLength: int64(len(r.Body)),
+		Proto: "HTTP/1.1", ProtoMajor: 1, ProtoMinor: 1,
+	}).WithContext(ctx)
+	// net/http resends a request by itself unless it has a Body, even an empty one, and no GetBody.
+	if k.writes || len(r.Body) > 0 {
+		req.Body = io.NopCloser(bytes.NewReader(r.Body))
+	}
+	if c.jar != nil {
+		for _, cookie := range c.jar.Cookies(&u) {
+			req.AddCookie(cookie)
+		}
+	}
+	return req
+}
+
+// connection witnesses whether a write got as far as having a connection.
+type connection struct {
+	trace       httptrace.ClientTrace
+	sought, got atomic.Bool
+}
+
+func watchConnection(ctx context.Context) (context.Context, *connection) {
+	conn := new(connection)
+	conn.trace.GetConn = func(string) { conn.sought.Store(true) }
+	conn.trace.GotConn = func(httptrace.GotConnInfo) { conn.got.Store(true) }
+	return httptrace.WithClientTrace(ctx, &conn.trace), conn
+}
+
+// neverMade reports whether err provably came before anything was sent. A transport that reports nothing to the trace
+// proves it only by a failed dial.
+func (conn *connection) neverMade(err error) bool {
+	if conn == nil || conn.got.Load() {
+		return false
+	}
+	var op *net.OpError
+	return conn.sought.Load() || errors.As(err, &op) && op.Op == "dial"
+}
+
+// failure classifies an error of the network.
+func (c *Client) failure(caller, attempt context.Context, err error) *exchange.Error {
+	for wrapper := new(url.Error); errors.As(err, &wrapper) && wrapper.Err != nil; {
+		err = wrapper.Err
+	}
+	switch {
+	case caller.Err() != nil:
+		return &exchange.Error{Err: caller.Err()}
+	case attempt.Err() != nil:
+		return &exchange.Error{Kind: exchange.ErrUnavailable, Message: fmt.Sprintf("no reply within %v", c.timeout), Err: attempt.Err()}
+	}
+	return &exchange.Error{Kind: exchange.ErrUnavailable, Err: err}
+}
+
+// receive reads a reply, takes it out of its envelope and decodes it.
+func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp *http.Response) {
+	buf := buffers.Get().(*bytes.Buffer)
+	defer func() {
+		if buf.Reset(); buf.Cap() <= maxPooled {
+			buffers.Put(buf)
+		}
+	}()
+	a.status = resp.StatusCode
+	a.used = c.limits.correct(caller, k.ep, k.req, resp.Header, c.observe != nil)
+
+	switch err := read(resp, buf); {
+	case errors.Is(err, errTooLarge):
+		a.err = &exchange.Error{Kind: exchange.ErrBadResponse, Message: err.Error()}
+	case err != nil:
+		a.err = c.failure(caller, ctx, err)
+	default:
+		a.err = c.open(Reply{Endpoint: k.ep, Status: resp.StatusCode, Header: resp.Header, Body: buf.Bytes()}, k.out)
+	}
+	if a.err == nil {
+		return
+	}
+
+	e := a.err
+	e.Status = resp.StatusCode
+	a.date, _ = http.ParseTime(resp.Header.Get("Date"))
+	if e.Is(exchange.ErrAuth) && c.provider.Clock == nil && k.signer != nil && c.clock.farFrom(a.date) {
+		// A provider with no clock to ask may also have no code of its own for a stale timestamp.
+		if _, token := k.signer.(auth.TokenSigner); !token && k.attempt == 1 {
+			e.Kind = exchange.ErrClockSkew
+		}
+	}
+	after, stated := retryAfter(resp.Header, a.date)
+	e.RetryAfter = max(e.RetryAfter, after)
+	if e.Is(exchange.ErrRateLimited) || resp.StatusCode == http.StatusTooManyRequests {
+		if e.RetryAfter == 0 && !stated {
+			e.RetryAfter = defaultPause
+		}
+		c.limits.pause(caller, c.hosts[k.ep.Host].pause, e.RetryAfter)
+	}
+}
+
+func read(resp *http.Response, buf *bytes.Buffer) error {
+	if resp.Body == nil {
+		return nil
+	}
+	defer resp.Body.Close()
+	if resp.StatusCode/100 != 2 {
+		_, err := buf.ReadFrom(io.LimitReader(resp.Body, maxFailure))
+		return err
+	}
+	if resp.ContentLength > maxReply {
+		return errTooLarge
+	}
+	buf.Grow(int(max(resp.ContentLength, 0)) + bytes.MinRead)
+	n, err := buf.ReadFrom(io.LimitReader(resp.Body, maxReply+1))
+	if n > maxReply {
+		return errTooLarge
+	}
+	return err
+}
+
+func (c *Client) open(reply Reply, out any) *exchange.Error {
+	payload, e := c.provider.Open(reply)
+	if e != nil || out == nil {
+		return e
+	}
+	if err := wire.Decode(payload, out); err != nil {
+		return &exchange.Error{Kind: exchange.ErrBadResponse, Message: err.Error()}
+	}
+	return nil
+}

@@ -1,0 +1,40 @@
+package wire
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/bourse/bourse/exchange"
+)
+
+// Periods lists a provider's candle intervals, shortest first, each with the provider's name for it where that
+// differs: "1m 1h=1H 1d=1Dutc".
+type Periods string
+
+// Intervals gives the intervals, for exchange.Info.
+func (p Periods) Intervals() []exchange.Interval {
+	return Map(strings.Fields(string(p)), func(period string) exchange.Interval {
+		interval, _, _ := strings.Cut(period, "=")
+		return exchange.Interval(interval)
+	})
+}
+
+// Name gives the provider's name for an interval.
+func (p Periods) Name(interval exchange.Interval) string {
+	for period := range strings.FieldsSeq(string(p)) {
+		if name, ok := strings.CutPrefix(period, string(interval)+"="); ok {
+			return name
+		}
+	}
+	return string(interval)
+}
+
+// LatestCandles makes the one page of a provider that gives no more than its latest candles. If there are as many as
+// it gives at most, older ones may have been cut off.
+func LatestCandles(candles []exchange.Candle, most int) exchange.Page[exchange.Candle] {
+	page := exchange.Page[exchange.Candle]{Rows: candles}
+	if len(candles) >= most {
+		page.Floor = slices.MinFunc(candles, func(a, b exchange.Candle) int { return a.Time.Compare(b.Time) }).Time
+	}
+	return page
+}
