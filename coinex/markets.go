@@ -138,14 +138,10 @@ func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]ex
 type candleRow exchange.Candle
 
 func (k *candleRow) UnmarshalJSON(data []byte) error {
-	var at wire.Int
-	var open, high, low, last, volume, quote wire.Decimal
-	err := wire.Row(data, 6, &at, &open, &last, &high, &low, &volume, &quote) // the close comes before the high
-	*k = candleRow{
-		Time: at.Seconds(), Open: open.Value, High: high.Value, Low: low.Value, Close: last.Value,
-		Volume: volume.Value, QuoteVolume: quote.Null(),
-	}
-	return cmp.Or(err, wire.Require("a candle", open, high, low, last, volume))
+	var c wire.Candle
+	err := wire.Row(data, 6, &c.Time, &c.Open, &c.Close, &c.High, &c.Low, &c.Volume, &c.QuoteVolume) // close before high
+	*k = candleRow(c.Unified(c.Time.Seconds()))
+	return cmp.Or(err, c.Validate())
 }
 
 func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, _ exchange.PageQuery) (exchange.Page[exchange.Candle], error) {

@@ -41,7 +41,9 @@ type Info struct {
 	Account string
 	// Features lists the order and withdrawal options on offer. Those that stand for a method, for client ids or for
 	// proof of absence are worked out by New.
-	Features  []Feature
+	Features []Feature
+	// Lacks lists features that the driver has methods for but cannot offer as it is set up, such as on a testnet.
+	Lacks     []Feature
 	Intervals []Interval
 	// MaxDepth and MaxTrades are the most that one call gives. Zero: not known.
 	MaxDepth, MaxTrades int
@@ -180,7 +182,7 @@ type FillsDriver interface {
 
 // NetworksDriver offers FeatureNetworks. Without it, the other funding calls get the zero Network.
 type NetworksDriver interface {
-	// Networks gives none for an unknown asset. Here and below, an asset is in upper case.
+	// Networks gives none for an unknown asset. Here and below, a ticker is in upper case.
 	Networks(ctx context.Context, asset string) ([]Network, error)
 }
 

@@ -61,7 +61,7 @@ func features(d Driver, info Info) []Feature {
 	add(FeatureDo, implements[CallDriver](d))
 	add(FeatureNotPlaced, info.Recovery.Margin > 0 && info.ClientIDLength > 0 &&
 		implements[ClockDriver](d) && implements[ClientIDDriver](d))
-	return list
+	return slices.DeleteFunc(list, func(f Feature) bool { return slices.Contains(info.Lacks, f) })
 }
 
 func implements[T any](d Driver) bool {

@@ -19,10 +19,16 @@ func (c *Client) Networks(ctx context.Context, asset string) ([]Network, error) 
 	return networks, c.fail(op, err)
 }
 
+// minAssetID is the length from which an asset's name is an id on a chain, whose case matters, and not a ticker.
+const minAssetID = 32
+
 func assetName(asset string) (string, error) {
 	asset = strings.TrimSpace(asset)
 	if err := checkText("asset", asset); err != nil {
 		return "", err
+	}
+	if len(asset) >= minAssetID {
+		return asset, nil
 	}
 	return strings.ToUpper(asset), nil
 }

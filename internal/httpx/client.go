@@ -28,6 +28,8 @@ type Provider struct {
 	Name string
 	// Hosts are the base URLs that Endpoint.Host counts into.
 	Hosts []Host
+	// OneBan says that a ban from one host pauses them all.
+	OneBan bool
 	// Header is sent with every request.
 	Header http.Header
 	// NewSigner is called only if there are credentials and no Config.Signer. Its error must hold no secret.
@@ -100,6 +102,9 @@ func New(p Provider, cfg exchange.Config) (*Client, error) {
 		if err != nil {
 			return nil, err
 		}
+		if p.OneBan {
+			i = 0
+		}
 		c.hosts = append(c.hosts, host{
 			url: url.URL{Scheme: u.Scheme, Host: u.Host}, prefix: strings.TrimRight(u.EscapedPath(), "/"),
 			pause: fmt.Sprintf("%shost%d", c.limits.byIP, i),
@@ -118,11 +123,19 @@ func New(p Provider, cfg exchange.Config) (*Client, error) {
 	return c, nil
 }
 
+// Apply applies a provider's options to their defaults. A nil option does nothing.
+func Apply[T any, Option ~func(*T)](defaults T, opts []Option) T {
+	for _, opt := range opts {
+		if opt != nil {
+			opt(&defaults)
+		}
+	}
+	return defaults
+}
+
 // ConfigError is a constructor's refusal.
 func ConfigError(provider string, kind error, format string, args ...any) error {
-	e := Refuse(kind, format, args...)
-	e.Provider, e.Op = provider, "new"
-	return e
+	return Label(Refuse(kind, format, args...), provider, "new")
 }
 
 var apiVersion = regexp.MustCompile(`/v[0-9]+/*$`)

@@ -8,6 +8,7 @@ import (
 	"net/http"
 	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
@@ -21,6 +22,34 @@ func Refuse(kind error, format string, args ...any) *exchange.Error {
 // Malformed is the error for a reply that decodes but makes no sense. After a write it counts as doubt.
 func Malformed(format string, args ...any) *exchange.Error {
 	return &exchange.Error{Kind: exchange.ErrBadResponse, Message: fmt.Sprintf(format, args...)}
+}
+
+// Label gives err, if any, as an *exchange.Error of this provider and operation. It is for a provider's own methods,
+// whose errors do not pass through exchange.Client.
+func Label(err error, provider, op string) error {
+	if err == nil {
+		return nil
+	}
+	labelled := exchange.Error{Err: err}
+	if e, ok := errors.AsType[*exchange.Error](err); ok {
+		labelled = *e
+	}
+	labelled.Provider, labelled.Op = provider, op
+	return &labelled
+}
+
+// Kinds lists a provider's error codes, separated by spaces, under their kinds.
+type Kinds map[error]string
+
+// ByCode turns the table round, for [Reply.Coded].
+func (k Kinds) ByCode() map[string]error {
+	byCode := make(map[string]error)
+	for kind, codes := range k {
+		for code := range strings.FieldsSeq(codes) {
+			byCode[code] = kind
+		}
+	}
+	return byCode
 }
 
 // Coded is the error for a provider's own code, given the kind that its table has for that code.

@@ -3,6 +3,7 @@ package wire
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/bourse/bourse/exchange"
 )
@@ -27,6 +28,25 @@ func (p Periods) Name(interval exchange.Interval) string {
 		}
 	}
 	return string(interval)
+}
+
+// Candle is the fields of a candle, for [Row] to fill in a provider's order.
+type Candle struct {
+	Time                                        Int
+	Open, High, Low, Close, Volume, QuoteVolume Decimal
+}
+
+// Validate demands all but the quote volume.
+func (c *Candle) Validate() error {
+	return Require("a candle", c.Open, c.High, c.Low, c.Close, c.Volume)
+}
+
+// Unified translates the candle, given its Time read in the provider's unit.
+func (c *Candle) Unified(opened time.Time) exchange.Candle {
+	return exchange.Candle{
+		Time: opened, Open: c.Open.Value, High: c.High.Value, Low: c.Low.Value, Close: c.Close.Value,
+		Volume: c.Volume.Value, QuoteVolume: c.QuoteVolume.Null(),
+	}
 }
 
 // LatestCandles makes the one page of a provider that gives no more than its latest candles. If there are as many as
