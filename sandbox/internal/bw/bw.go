@@ -67,7 +67,10 @@ func (s *server) Routes() []front.Route {
 		return front.Route{Pattern: pattern, Costs: budget("ip"), Handle: serve(readParams, h)}
 	}
 	signed := func(pattern string, class front.Class, h handler) front.Route {
-		return front.Route{Pattern: pattern, Class: class, Timed: true, Costs: budget("key"), Handle: serve(s.readSigned, h)}
+		return front.Route{
+			Pattern: pattern, Class: class, Timed: true, Queued: class == front.Cancel, Costs: budget("key"),
+			Handle: serve(s.readSigned, h),
+		}
 	}
 	return []front.Route{
 		public("GET"+config+"/marketcontroller/getByWebId", s.markets),

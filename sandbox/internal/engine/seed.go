@@ -26,8 +26,12 @@ func (e *Engine) Seed(name string) error {
 		{Asset{Name: "USDT", Decimals: 6, Networks: []Network{
 			{Name: "ERC20", Fee: d("4"), MinAmount: d("10")}, {Name: "TRC20", Fee: d("1"), MinAmount: d("5")},
 		}}, "10000000"},
-		{Asset{Name: "BTC", Decimals: 8, Networks: []Network{{Name: "BTC", Fee: d("0.0002"), MinAmount: d("0.001")}}}, "100"},
-		{Asset{Name: "ETH", Decimals: 8, Networks: []Network{{Name: "ERC20", Fee: d("0.002"), MinAmount: d("0.01")}}}, "1000"},
+		{Asset{Name: "BTC", Decimals: 8, Networks: []Network{
+			{Name: "BTC", Fee: d("0.0002"), MinAmount: d("0.001")},
+		}}, "100"},
+		{Asset{Name: "ETH", Decimals: 8, Networks: []Network{
+			{Name: "ERC20", Fee: d("0.002"), MinAmount: d("0.01")},
+		}}, "1000"},
 		{Asset{Name: "XRP", Decimals: 6, Networks: []Network{
 			{Name: "XRP", Fee: d("0.25"), MinAmount: d("10"), Memo: "1002003"},
 		}}, "1000000"},

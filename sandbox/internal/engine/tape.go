@@ -25,6 +25,10 @@ type tape struct {
 	trades journal[Trade]
 	bars   []Candle // by Time
 	past   *past    // seeded trades that are not in the tape yet
+
+	day     Candle // the sum of bars[dayFrom:] as it was at daySeq, kept because tickers are polled
+	dayFrom int
+	daySeq  int64
 }
 
 func (t *tape) record(tr *Trade) {
@@ -108,7 +112,11 @@ func (e *Engine) Stats(symbol string) Stats {
 	e.lock()
 	defer e.mu.Unlock()
 	t, since := e.tapeOf(symbol), e.now.Add(-24*time.Hour)
-	s := Stats{Quote: e.quoteOf(symbol), Day: sum(since, t.bars[t.search(since):])}
+	if from := t.search(since); from != t.dayFrom || t.seq != t.daySeq {
+		t.day, t.dayFrom, t.daySeq = sum(since, t.bars[from:]), from, t.seq
+	}
+	s := Stats{Quote: e.quoteOf(symbol), Day: t.day}
+	s.Day.Time = since
 	if n := t.trades.len(); n > 0 {
 		s.LastTrade = *t.trades.entries[n-1].row
 	}

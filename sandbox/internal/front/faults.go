@@ -68,7 +68,9 @@ type Fault struct {
 
 func (f *Fault) hits(route Route) bool {
 	switch {
-	case f.Kind == LagLookups && f.On != Cancels: // it is the placement that lags, whichever request shows it
+	case f.Kind == LagLookups && f.On == Cancels:
+		return route.Class == Cancel && route.Queued
+	case f.Kind == LagLookups: // it is the placement that lags, whichever request shows it
 		return route.Class == Place && f.On != Withdrawals
 	case f.Kind == ClockSkew && !route.Timed, f.Kind == ExpireToken && !route.Bearer:
 		return false

@@ -62,6 +62,8 @@ type Route struct {
 	// Timed marks a route that judges a timestamp, and Bearer one that needs a token. Only those suffer the ClockSkew
 	// and ExpireToken faults. The handler does the checking.
 	Timed, Bearer bool
+	// Queued marks a cancel whose handler uses Request.Queue. Only those suffer LagLookups.
+	Queued bool
 	// Costs are drawn before the handler runs.
 	Costs  []Cost
 	Handle func(*Request) Reply

@@ -141,7 +141,8 @@ func (s *server) token(r *front.Request, p *front.Params) front.Reply {
 	switch {
 	case p.Err != nil:
 		return refuse(codeParameter, p.Err.Error())
-	case appID != s.Credentials.Key, signature != fmt.Sprintf("%x", sha256.Sum256([]byte(appID+stamp+s.Credentials.Secret))):
+	case appID != s.Credentials.Key,
+		signature != fmt.Sprintf("%x", sha256.Sum256([]byte(appID+stamp+s.Credentials.Secret))):
 		return refuse(codeSignature, "the app id or the signature is wrong")
 	case len(stamp) < nonceDigits && time.Unix(seconds, 0).Sub(r.Now).Abs() > timestampWindow:
 		return s.Refuse(r, front.StaleClock)
