@@ -23,8 +23,8 @@ const (
 
 // LimiterOptions configures a [Limiter]. The zero value works.
 type LimiterOptions struct {
-	// Prefix begins every key: "bourse:" by default. Processes share limits if they share a prefix, so give those on
-	// different IP addresses different ones, unless they share an account.
+	// Prefix begins every key: "bourse:" by default. Processes with one prefix share every budget, also those that a
+	// provider counts by IP address.
 	Prefix string
 	// Timeout is how long Redis has to answer before it counts as down: one second by default.
 	Timeout time.Duration

@@ -88,7 +88,8 @@ func TestLimiterKeepsTheRulesOfTheInProcessOne(t *testing.T) {
 				case step.retryAfter == 0:
 					require.NoError(t, limiter.Wait(t.Context(), step.costs), "step %d", i)
 				default:
-					assert.InEpsilon(t, step.retryAfter, retryAfter(t, limiter.Wait(t.Context(), step.costs)), 0.1, "step %d", i)
+					got := retryAfter(t, limiter.Wait(t.Context(), step.costs))
+					assert.InEpsilon(t, step.retryAfter, got, 0.1, "step %d", i)
 				}
 			}
 		}
@@ -171,7 +172,8 @@ func TestEveryKeyExpiresAndStaysSmall(t *testing.T) {
 	require.NoError(t, limiter.Used(ctx, cost("b", 5, 10, 24*time.Hour)))
 	require.NoError(t, limiter.Pause(ctx, "c", 10*time.Minute))
 	s.assertKeys(map[string]time.Duration{
-		"bot:{limit}:v1:window:a": time.Hour, "bot:{limit}:v1:window:b": 24 * time.Hour, "bot:{limit}:v1:pause:c": 10 * time.Minute,
+		"bot:{limit}:v1:window:a": time.Hour, "bot:{limit}:v1:window:b": 24 * time.Hour,
+		"bot:{limit}:v1:pause:c": 10 * time.Minute,
 	})
 
 	for range 3000 {
@@ -187,8 +189,9 @@ func TestVersion1LimiterKeysStillHold(t *testing.T) {
 
 	// Of the three draws, the one of 40 has expired.
 	require.NoError(t, limiter.Wait(ctx, cost("demo:weight", 5, 100, time.Hour)))
-	assert.InDelta(t, untilThen, retryAfter(t, limiter.Wait(ctx, cost("demo:weight", 6, 100, time.Hour))), float64(time.Minute))
-	assert.InDelta(t, untilThen, retryAfter(t, limiter.Wait(ctx, cost("demo:ban", 0, 0, 0))), float64(time.Minute))
+	for _, costs := range [][]exchange.Cost{cost("demo:weight", 6, 100, time.Hour), cost("demo:ban", 0, 0, 0)} {
+		assert.InDelta(t, untilThen, retryAfter(t, limiter.Wait(ctx, costs)), float64(time.Minute))
+	}
 }
 
 func TestLimiterOutlivesARestartOfRedis(t *testing.T) {

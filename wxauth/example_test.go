@@ -53,8 +53,8 @@ func ExampleLogin() {
 }
 
 func ExampleLink_URL() {
-	link, err := wxauth.Link{Referrer: "https://example.com", Name: "My Shop", Data: "q7Zr-0w_Jc2m", SuccessPath: "/auth"}.URL()
-	fmt.Println(link, err)
+	link := wxauth.Link{Referrer: "https://example.com", Name: "My Shop", Data: "q7Zr-0w_Jc2m", SuccessPath: "/auth"}
+	fmt.Println(link.URL())
 	// Output: https://wx.network#gateway/auth?r=https://example.com&n=My%20Shop&d=q7Zr-0w_Jc2m&s=/auth <nil>
 }
 

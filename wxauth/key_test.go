@@ -39,7 +39,7 @@ func TestKeyNeverShowsItsSecret(t *testing.T) {
 	}
 	secret := base58.Decode(v.PrivateKey)[:8]
 	for _, spelling := range []string{
-		v.Phrase, v.PrivateKey, hex.EncodeToString(secret), string(secret), strings.Trim(fmt.Sprint(secret), "[]"),
+		v.Phrase, v.PrivateKey, hex.EncodeToString(secret), string(secret), strings.Trim(fmt.Sprintf("%d", secret), "[]"),
 	} {
 		assert.NotContains(t, out.String(), spelling)
 	}

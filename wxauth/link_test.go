@@ -119,7 +119,8 @@ func FuzzLink(f *testing.F) {
 				got[parts[0]], err = url.PathUnescape(parts[1])
 				require.NoError(t, err)
 			}
-			assert.Equal(t, []string{referrer, name, data, icon, success}, []string{got["r"], got["n"], got["d"], got["i"], got["s"]})
+			assert.Equal(t, []string{referrer, name, data, icon, success},
+				[]string{got["r"], got["n"], got["d"], got["i"], got["s"]})
 		}
 	})
 }

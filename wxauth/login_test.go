@@ -24,7 +24,8 @@ func TestLoginBehindAProxy(t *testing.T) {
 	require.NoError(t, site.Begin(w, b.request("/login"), ""))
 	assert.Equal(t, http.StatusSeeOther, w.Code)
 	assert.Equal(t, "no-store", w.Header().Get("Cache-Control"))
-	assert.Regexp(t, `^https://wx\.network#gateway/auth\?r=https://EXAMPLE\.com:8443&n=Shop&d=[\w-]{32}&i=/logo\.svg&s=/auth/wx$`,
+	assert.Regexp(t,
+		`^https://wx\.network#gateway/auth\?r=https://EXAMPLE\.com:8443&n=Shop&d=[\w-]{32}&i=/logo\.svg&s=/auth/wx$`,
 		w.Header().Get("Location"))
 	assert.Regexp(t, `^__Host-wxauth-\w{8}=\d+\.\w{26}; Path=/; Max-Age=4200; HttpOnly; Secure; SameSite=Lax$`,
 		w.Header().Get("Set-Cookie"))
@@ -44,6 +45,7 @@ func TestBadCallbackIsRefusedAndLeavesTheLoginOpen(t *testing.T) {
 	site, b := newSite(t, LoginConfig{}), newBrowser(t)
 	challenge := b.beginWith(site, b.request("/login"), "/")
 	good := b.sign(Mainnet, "example.com", challenge)
+	borrowed := Callback{good.Signature, good.PublicKey, golden(t).Valid[0].Address}
 	noFit := []error{ErrBadSignature, ErrUnknownChallenge}
 	for name, tt := range map[string]struct {
 		cb   Callback
@@ -54,7 +56,7 @@ func TestBadCallbackIsRefusedAndLeavesTheLoginOpen(t *testing.T) {
 		"a stranger's login":          {newBrowser(t).begin(site, "/"), noFit},
 		"a key of low order":          {golden(t).Invalid[11].callback(), []error{ErrBadSignature}},
 		"another chain":               {b.sign(Testnet, "example.com", challenge), []error{ErrWrongChain}},
-		"another's address":           {Callback{good.Signature, good.PublicKey, golden(t).Valid[0].Address}, []error{ErrAddressMismatch}},
+		"another's address":           {borrowed, []error{ErrAddressMismatch}},
 		"no signature":                {Callback{"", good.PublicKey, good.Address}, []error{ErrMalformedCallback}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -247,7 +249,9 @@ func TestWalletAndCookieFollowTheConfig(t *testing.T) {
 		secure bool
 	}{
 		"https://testnet.wx.network#": {LoginConfig{Chain: Testnet}, true},
-		"http://127.0.0.1:9#":         {LoginConfig{CallbackURL: "http://localhost/cb", WalletURL: "http://127.0.0.1:9"}, false},
+		"http://127.0.0.1:9#": {
+			LoginConfig{CallbackURL: "http://localhost/cb", WalletURL: "http://127.0.0.1:9"}, false,
+		},
 	} {
 		w := httptest.NewRecorder()
 		require.NoError(t, newSite(t, tt.cfg).Begin(w, newBrowser(t).request("/login"), "/"))

@@ -7,11 +7,13 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/bourse/bourse/internal/testkit"
 )
 
 func TestVersion1LoginStillFinishes(t *testing.T) {
 	var kept struct{ Cookie, Challenge, Value string }
-	readJSON(t, "../testdata/redis/login-v1.json", &kept)
+	testkit.Vectors(t, "redis/login-v1", &kept)
 	store := newMemoryStore(time.Now)
 	require.NoError(t, store.Put(t.Context(), kept.Challenge, []byte(kept.Value), time.Minute))
 

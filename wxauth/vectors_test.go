@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
-	"os"
+	"slices"
 	"strconv"
 	"testing"
 	"time"
@@ -16,6 +16,7 @@ import (
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/internal/curve"
+	"github.com/bourse/bourse/internal/testkit"
 )
 
 type vector struct {
@@ -35,15 +36,8 @@ type vector struct {
 func (v vector) chain() Chain       { return Chain(v.Chain[0]) }
 func (v vector) callback() Callback { return Callback{v.Signature, v.PublicKey, v.Address} }
 
-func readJSON(t testing.TB, path string, into any) {
-	t.Helper()
-	raw, err := os.ReadFile(path)
-	require.NoError(t, err)
-	require.NoError(t, json.Unmarshal(raw, into))
-}
-
 func golden(t testing.TB) (file struct{ Keys, Valid, Invalid, Links []vector }) {
-	readJSON(t, "../testdata/wxauth.json", &file)
+	testkit.Vectors(t, "wxauth", &file)
 	require.Equal(t, []int{7, 13, 17, 9}, []int{len(file.Keys), len(file.Valid), len(file.Invalid), len(file.Links)})
 	return file
 }
@@ -55,11 +49,7 @@ func assertKinds(t testing.TB, err error, want ...error) {
 		ErrNotHTTPS, ErrBadLinkValue, ErrBadReturnPath, ErrMalformedCallback, ErrMalformedKey, ErrMalformedAddress,
 		ErrWrongChain, ErrAddressMismatch, ErrBadSignature, ErrExpiredChallenge, ErrUnknownChallenge, ErrStore,
 	} {
-		wanted := false
-		for _, w := range want {
-			wanted = wanted || assert.ObjectsAreEqual(w, kind)
-		}
-		if wanted {
+		if slices.Contains(want, kind) {
 			assert.ErrorIs(t, err, kind)
 		} else {
 			assert.NotErrorIs(t, err, kind)
@@ -142,7 +132,7 @@ func TestGoldenInvalidCallbacks(t *testing.T) {
 			assertKinds(t, err, kinds[v.Reason]...)
 			assert.NotContains(t, err.Error(), v.Signature)
 
-			if p, err := v.callback().decode(); err == nil && kinds[v.Reason][0] == ErrBadSignature { //nolint:errorlint // a table entry
+			if p, err := v.callback().decode(); err == nil && slices.Contains(kinds[v.Reason], ErrBadSignature) {
 				message, _ := authMessage(v.Host, v.Data)
 				assert.False(t, p.signs(message), "the curve rejects it by itself")
 			}
@@ -161,7 +151,7 @@ func TestSignerSignsTheGoldenHeaderBytes(t *testing.T) {
 			Bytes                    string `json:"bytes_hex"`
 		}
 	}
-	readJSON(t, "../testdata/wx.json", &file)
+	testkit.Vectors(t, "wx", &file)
 
 	checked := 0
 	for _, v := range file.Vectors {

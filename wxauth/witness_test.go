@@ -44,7 +44,7 @@ func TestVendorLibraryAgreesOnAThousandSignaturesEachWay(t *testing.T) {
 	require.NoError(t, err, "this test needs node, and `npm ci` in testdata/witness: %s", &stderr)
 	var results []struct {
 		SameAddress, Accepted, AcceptedAltered bool
-		Own                                login
+		Own                                    login
 	}
 	require.NoError(t, json.Unmarshal(output, &results))
 	require.Len(t, results, len(ours))

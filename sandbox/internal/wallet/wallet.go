@@ -42,7 +42,8 @@ type view struct {
 // A browser never sends a fragment, so the page at / posts it to /review as the form field "link". Without a browser,
 // post that field to /sign, with "account" (an index, 0 if absent), and follow the redirect.
 func New() http.Handler {
-	first, second := waves.NewKey("bourse sandbox wallet, first account"), waves.NewKey("bourse sandbox wallet, second account")
+	first := waves.NewKey("bourse sandbox wallet, first account")
+	second := waves.NewKey("bourse sandbox wallet, second account")
 	open := func(label string, key waves.Key, chain byte) account {
 		return account{Label: label, Address: waves.Address(chain, key.PublicKey()), key: key, chain: chain}
 	}

@@ -71,18 +71,23 @@ func TestGoldenLinks(t *testing.T) {
 
 func TestQuirks(t *testing.T) {
 	for name, tt := range map[string]struct{ extra, host, origin, data, icon string }{
-		"the last duplicate wins":     {"&d=later", "example.com", "https://example.com", "later", ""},
-		"an escaped & splits":         {"&d=a%26b", "example.com", "https://example.com", "a", ""},
-		"the default port goes":       {"&r=https://example.com:443", "example.com", "https://example.com", "abc", ""},
-		"a trailing dot stays":        {"&r=https://example.com.", "example.com.", "https://example.com.", "abc", ""},
-		"IPv6 keeps its brackets":     {"&r=http://[0:0::1]:81", "[::1]", "http://[::1]:81", "abc", ""},
-		"a far icon is not shown":     {"&i=/logo.png", "example.com", "https://example.com", "abc", ""},
-		"an icon is under r":          {"&r=http://localhost/a&i=/b", "localhost", "http://localhost", "abc", "http://localhost/a/b"},
-		"an icon can be absolute too": {"&i=http://127.0.0.1/b", "example.com", "https://example.com", "abc", "http://127.0.0.1/b"},
+		"the last duplicate wins": {"&d=later", "example.com", "https://example.com", "later", ""},
+		"an escaped & splits":     {"&d=a%26b", "example.com", "https://example.com", "a", ""},
+		"the default port goes":   {"&r=https://example.com:443", "example.com", "https://example.com", "abc", ""},
+		"a trailing dot stays":    {"&r=https://example.com.", "example.com.", "https://example.com.", "abc", ""},
+		"IPv6 keeps its brackets": {"&r=http://[0:0::1]:81", "[::1]", "http://[::1]:81", "abc", ""},
+		"a far icon is not shown": {"&i=/logo.png", "example.com", "https://example.com", "abc", ""},
+		"an icon is under r": {
+			"&r=http://localhost/a&i=/b", "localhost", "http://localhost", "abc", "http://localhost/a/b",
+		},
+		"an icon can be absolute too": {
+			"&i=http://127.0.0.1/b", "example.com", "https://example.com", "abc", "http://127.0.0.1/b",
+		},
 	} {
 		req, err := parseLink(plain + tt.extra)
 		require.NoError(t, err, name)
-		assert.Equal(t, []string{tt.host, tt.origin, tt.data, tt.icon}, []string{req.Host, req.Origin, req.Data, req.Icon}, name)
+		assert.Equal(t, []string{tt.host, tt.origin, tt.data, tt.icon},
+			[]string{req.Host, req.Origin, req.Data, req.Icon}, name)
 	}
 }
 
