@@ -1,0 +1,202 @@
+//go:build integration
+
+package main
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/chromedp/cdproto/network"
+	"github.com/chromedp/chromedp"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+// tab is a tab of a real Chromium.
+type tab struct {
+	t        *testing.T
+	ctx      context.Context
+	callback atomic.Pointer[string] // the last one that the tab requested
+}
+
+// newBrowser starts Chromium with an empty profile. chromedp turns its sandbox off only for root.
+func newBrowser(t *testing.T) *tab {
+	path, err := exec.LookPath("chromium")
+	require.NoError(t, err, "these tests need chromium on the PATH")
+	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	t.Cleanup(cancel)
+	ctx, cancel = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:],
+		chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WindowSize(900, 960),
+		chromedp.Flag("disable-background-networking", true),
+		chromedp.Flag("disable-component-update", true),
+		chromedp.Flag("disable-quic", true),
+		chromedp.Flag("no-proxy-server", true),
+		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1"),
+	)...)
+	t.Cleanup(cancel)
+	return newTab(ctx, t)
+}
+
+func newTab(browser context.Context, t *testing.T) *tab {
+	ctx, cancel := chromedp.NewContext(browser)
+	t.Cleanup(cancel)
+	b := &tab{t: t, ctx: ctx}
+	require.NoError(t, chromedp.Listen(ctx, func(event any) {
+		if e, ok := event.(*network.EventRequestWillBeSent); ok && strings.Contains(e.Request.URL, "/auth/wx/?") {
+			b.callback.Store(&e.Request.URL)
+		}
+	}))
+	return b
+}
+
+func ask[T any](b *tab, action chromedp.Action[T]) T {
+	b.t.Helper()
+	value, err := chromedp.Run(b.ctx, action)
+	require.NoError(b.t, err)
+	return value
+}
+
+// open goes to a URL, and waits for the page whose main element has the given id.
+func (b *tab) open(url, page string) {
+	b.t.Helper()
+	ask(b, chromedp.Navigate(url))
+	b.await(page)
+}
+
+func (b *tab) click(id, page string) {
+	b.t.Helper()
+	ask(b, chromedp.Click(chromedp.CSS("#"+id)))
+	b.await(page)
+}
+
+// await asks again after an error, which a question that meets a navigation gets.
+func (b *tab) await(page string) {
+	b.t.Helper()
+	require.EventuallyWithT(b.t, func(c *assert.CollectT) {
+		const state = `document.readyState + " " + document.querySelector("main").id`
+		got, err := chromedp.Run(b.ctx, chromedp.Evaluate[string](state))
+		assert.NoError(c, err)
+		assert.Equal(c, "complete "+page, got)
+	}, 30*time.Second, 20*time.Millisecond)
+}
+
+func (b *tab) text(id string) string { return ask(b, chromedp.TextContent(chromedp.CSS("#"+id))) }
+
+func (b *tab) toWallet(origin string) {
+	b.t.Helper()
+	b.open(origin, "home")
+	b.click("login", "review")
+}
+
+// look checks that the page is styled, shows its images and fits a phone. It saves screenshots in the folder that
+// BOURSE_SCREENSHOTS names, if any.
+func (b *tab) look(name string) {
+	b.t.Helper()
+	for _, screen := range []struct {
+		suffix string
+		width  int64
+	}{{"-phone.png", 375}, {".png", 900}} {
+		ask(b, chromedp.EmulateViewport(screen.width, 820))
+		assert.True(b.t, ask(b, chromedp.Evaluate[bool](`getComputedStyle(document.body).display === "flex" &&
+			[...document.images].every(image => image.naturalWidth > 0) &&
+			document.documentElement.scrollWidth <= innerWidth`)), name+screen.suffix)
+		if dir := os.Getenv("BOURSE_SCREENSHOTS"); dir != "" {
+			picture := ask(b, chromedp.CaptureScreenshot())
+			require.NoError(b.t, os.WriteFile(filepath.Join(dir, name+screen.suffix), picture, 0o600))
+		}
+	}
+}
+
+func TestBrowserSignsInAndCannotReplay(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	b.open(origin, "home")
+	b.look("home")
+	b.click("login", "review")
+	b.look("wallet")
+	assert.Equal(t, "Tide Tables", b.text("name"))
+	assert.Equal(t, "localhost", b.text("host"))
+	address := ask(b, chromedp.TextContent(chromedp.CSS("label:has(:checked) code")))
+
+	b.click("sign", "account")
+	b.look("account")
+	assert.Equal(t, address, b.text("address"))
+	assert.Equal(t, origin+"/account", ask(b, chromedp.Location()))
+	assert.Empty(t, ask(b, chromedp.Evaluate[string]("document.cookie")))
+
+	b.click("logout", "home")
+	b.open(*b.callback.Load(), "failed")
+	b.look("replayed")
+	assert.Contains(t, b.text("reason"), "already been used")
+	b.open(origin+"/account", "home")
+}
+
+func TestBrowserRefuses(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	b.toWallet(origin)
+	b.click("refuse", "refused")
+	b.look("refused")
+	assert.Nil(t, b.callback.Load())
+	b.open(origin+"/account", "home")
+}
+
+func TestCallbackIsUselessInAnotherBrowser(t *testing.T) {
+	origin, owner, other := start(t, "Tide Tables"), newBrowser(t), newBrowser(t)
+	owner.toWallet(origin)
+
+	// The owner signs, but the callback is caught before any browser has opened it.
+	wallet := ask(owner, chromedp.Evaluate[string]("location.origin"))
+	link := ask(owner, chromedp.Evaluate[string]("document.forms[0].elements.link.value"))
+	callback, _ := newVisitor(t).open(wallet+"/sign", map[string][]string{"link": {link}})
+	require.Equal(t, "/auth/wx/", callback.Path)
+
+	other.open(callback.String(), "failed")
+	assert.Contains(t, other.text("reason"), "another browser")
+	other.toWallet(origin) // nor does a login of its own help
+	other.open(callback.String(), "failed")
+	other.open(origin+"/account", "home")
+
+	owner.open(callback.String(), "account")
+}
+
+func TestTwoTabsBothSignIn(t *testing.T) {
+	origin, first := start(t, "Tide Tables"), newBrowser(t)
+	first.toWallet(origin)
+	second := newTab(first.ctx, t)
+	second.toWallet(origin)
+	assert.NotEqual(t, first.text("data"), second.text("data"))
+	first.click("sign", "account")
+	second.click("sign", "account")
+}
+
+func TestServiceNameWithHTMLStaysText(t *testing.T) {
+	const name = `"><script>alert(1)</script><b>Tide + Café</b> #1`
+	origin, b := start(t, name), newBrowser(t)
+	assertText := func(id string) {
+		assert.Equal(t, name, b.text(id))
+		assert.Zero(t, ask(b, chromedp.Evaluate[int](`document.querySelectorAll("script, b").length`)))
+	}
+	b.open(origin, "home")
+	assertText("site")
+	b.click("login", "review")
+	assertText("name")
+	b.look("html-name")
+	b.click("sign", "account")
+}
+
+func TestWalletExplainsABadLink(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	b.toWallet(origin)
+	wallet := ask(b, chromedp.Evaluate[string]("location.origin"))
+	b.open(wallet, "idle")
+	b.look("wallet-idle")
+	ask(b, chromedp.Evaluate[string](`location.hash = "gateway/auth?r=http://example.com&n=Shop&d=abc&debug=true"`))
+	b.await("invalid")
+	b.look("wallet-invalid")
+	assert.Contains(t, b.text("invalid"), "must be HTTPS")
+}
