@@ -186,7 +186,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	a.status = resp.StatusCode
 	a.used = c.limits.correct(caller, k.ep, k.req, resp.Header, c.observe != nil)
 
-	switch err := read(resp, buf); {
+	switch err := readBody(resp, buf); {
 	case errors.Is(err, errTooLarge):
 		a.err = &exchange.Error{Kind: exchange.ErrBadResponse, Message: err.Error()}
 	case err != nil:
@@ -217,7 +217,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	}
 }
 
-func read(resp *http.Response, buf *bytes.Buffer) error {
+func readBody(resp *http.Response, buf *bytes.Buffer) error {
 	if resp.Body == nil {
 		return nil
 	}

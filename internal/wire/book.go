@@ -30,7 +30,13 @@ func (b *Book) DecodeJSON(data []byte) error {
 	s := scanner{data: data}
 	var err error
 	if s.peek() == '[' {
-		err = s.array(func() error { return b.read(&s) })
+		books := 0
+		err = s.array(func() error {
+			if books++; books > 1 {
+				return errors.New("the reply has more than one order book")
+			}
+			return b.read(&s)
+		})
 	} else {
 		err = b.read(&s)
 	}
