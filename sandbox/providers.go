@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"github.com/bourse/bourse/sandbox/internal/binance"
 	"github.com/bourse/bourse/sandbox/internal/bw"
 	"github.com/bourse/bourse/sandbox/internal/coinex"
 	"github.com/bourse/bourse/sandbox/internal/front"
@@ -10,6 +11,7 @@ import (
 // providers is in the order of their ports under Options.Addr.
 func providers() []front.Provider {
 	return []front.Provider{
+		binance.Provider(),
 		bw.Provider(),
 		coinex.Provider(),
 		openapi.Provider(),
