@@ -5,6 +5,7 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/bw"
 	"github.com/bourse/bourse/sandbox/internal/coinex"
 	"github.com/bourse/bourse/sandbox/internal/front"
+	"github.com/bourse/bourse/sandbox/internal/okx"
 	"github.com/bourse/bourse/sandbox/internal/openapi"
 )
 
@@ -14,6 +15,7 @@ func providers() []front.Provider {
 		binance.Provider(),
 		bw.Provider(),
 		coinex.Provider(),
+		okx.Provider(),
 		openapi.Provider(),
 	}
 }

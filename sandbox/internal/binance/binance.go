@@ -35,8 +35,8 @@ func Provider() front.Provider {
 		Credentials: auth.Credentials{Key: "sandbox-binance-key", Secret: "sandbox-binance-secret"},
 		Engine: &engine.Options{
 			Fee:       decimal.New(feePoints, -4),
-			OrderID:   func(seq int64, _ time.Time) string { return strconv.FormatInt(firstOrderID+seq, 10) },
-			DepositID: func(seq int64, _ time.Time) string { return strconv.FormatInt(firstDepositID+seq, 10) },
+			OrderID:   engine.IDsFrom(firstOrderID),
+			DepositID: engine.IDsFrom(firstDepositID),
 			WithdrawalID: func(seq int64, _ time.Time) string {
 				return fmt.Sprintf("%.16x", sha256.Sum256(strconv.AppendInt(nil, seq, 10)))
 			},

@@ -1,0 +1,196 @@
+package okx
+
+import (
+	"strconv"
+	"time"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/sandbox/internal/front"
+	"github.com/shopspring/decimal"
+)
+
+// How long OKX remembers.
+const (
+	keepUnfilled = 2 * time.Hour   // an order that ended with no fill
+	threeMonths  = 92 * engine.Day // at their longest
+)
+
+type orderRow struct {
+	InstType  string          `json:"instType"`
+	InstID    string          `json:"instId"`
+	OrdID     string          `json:"ordId"`
+	ClOrdID   string          `json:"clOrdId"`
+	Tag       string          `json:"tag"`
+	Category  string          `json:"category"`
+	TdMode    string          `json:"tdMode"`
+	PosSide   string          `json:"posSide"`
+	Side      exchange.Side   `json:"side"`
+	OrdType   string          `json:"ordType"`
+	State     string          `json:"state"`
+	Px        string          `json:"px"`
+	Sz        decimal.Decimal `json:"sz"`
+	TgtCcy    string          `json:"tgtCcy"`
+	AccFillSz decimal.Decimal `json:"accFillSz"`
+	AvgPx     string          `json:"avgPx"`
+	FillPx    string          `json:"fillPx"`
+	FillSz    decimal.Decimal `json:"fillSz"`
+	FillTime  string          `json:"fillTime"`
+	TradeID   string          `json:"tradeId"`
+	Fee       decimal.Decimal `json:"fee"`
+	FeeCcy    string          `json:"feeCcy"`
+	Rebate    string          `json:"rebate"`
+	RebateCcy string          `json:"rebateCcy"`
+	CTime     string          `json:"cTime"`
+	UTime     string          `json:"uTime"`
+}
+
+func stateOf(o *engine.Order) string {
+	switch {
+	case o.Status == exchange.Filled:
+		return "filled"
+	case o.Status != exchange.Open:
+		return "canceled"
+	case o.Filled.IsZero():
+		return "live"
+	}
+	return "partially_filled"
+}
+
+func (s *server) toOrder(o engine.Order) orderRow {
+	sent, _ := o.Data.(labels)
+	row := orderRow{
+		InstType: spot, InstID: o.Market.ID, OrdID: o.ID, ClOrdID: o.ClientID, Tag: sent.tag, Category: "normal",
+		TdMode: "cash", PosSide: "net", Side: o.Side, OrdType: sent.ordType, State: stateOf(&o),
+		Px: optional(o.Price), Sz: o.Amount, AccFillSz: o.Filled, AvgPx: optional(o.AveragePrice()),
+		Fee: o.Fee.Amount.Neg(), FeeCcy: o.Fee.Asset, Rebate: "0", RebateCcy: o.Market.Quote,
+		CTime: millis(o.Created), UTime: millis(o.Updated),
+	}
+	if o.Side == exchange.Sell {
+		row.RebateCcy = o.Market.Base
+	}
+	done := o.Filled
+	if o.QuoteAmount.IsPositive() {
+		row.TgtCcy, row.Sz, done = "quote_ccy", o.QuoteAmount, o.Cost
+	} else if o.Type == exchange.MarketOrder {
+		row.TgtCcy = "base_ccy"
+	}
+	if o.End == engine.NoFunds { // it was shrunk, and nothing shows what was asked for
+		row.Sz = done
+	}
+	if o.Filled.IsPositive() {
+		f := s.Engine.OrderFills(o.ID, engine.Query{Newest: true, Limit: 1}).Rows[0]
+		row.FillPx, row.FillSz, row.FillTime = f.Price.String(), f.Amount, millis(f.Time)
+		row.TradeID = strconv.FormatInt(f.TradeSeq, 10)
+	}
+	return row
+}
+
+// endedWithin reports whether the order has ended, and is younger than the span that fits it.
+func endedWithin(o *engine.Order, now time.Time, filled, unfilled time.Duration) bool {
+	if o.Filled.IsZero() {
+		filled = unfilled
+	}
+	return o.Status != exchange.Open && filled > 0 && now.Sub(o.Updated) < filled
+}
+
+func (s *server) order(c call) (any, error) {
+	missing := declined(51603, "Order does not exist")
+	m, _ := s.market(c)
+	if err := s.draw(c.Request, of(inTwoSeconds(60), "lookup", m.ID)); err != nil {
+		return nil, err
+	}
+	o, err := s.find(c, s.Engine.Order, s.Engine.OrderByClientID, missing)
+	if err != nil {
+		return nil, err
+	}
+	if o.Status != exchange.Open && !endedWithin(&o, c.Now, threeMonths, keepUnfilled) {
+		return nil, missing
+	}
+	return []orderRow{s.toOrder(o)}, nil
+}
+
+// ofMarket narrows a query to the optional instId.
+func (s *server) ofMarket(c call, q engine.Query) (engine.Query, error) {
+	if !c.Has("instId") {
+		return q, nil
+	}
+	m, err := s.market(c)
+	q.Of = m.Symbol
+	return q, err
+}
+
+// orderFilter reads the optional ordType, and a state that must be one of the two.
+func (c call) orderFilter(state, otherState string) func(*engine.Order) bool {
+	front.OneOf(c.Params, "state", map[string]bool{"": true, state: true, otherState: true})
+	return func(o *engine.Order) bool {
+		sent, _ := o.Data.(labels)
+		return c.Matches("state", stateOf(o)) && c.Lists("ordType", sent.ordType)
+	}
+}
+
+func (s *server) pendingOrders(c call) (any, error) {
+	q, err := s.ofMarket(c, c.listingByID(firstOrderID, true))
+	keep := c.orderFilter("live", "partially_filled")
+	if err != nil || c.Has("instType") && !c.wantsSpot() {
+		return []orderRow{}, err
+	}
+	return newestFirst(q, s.Engine.OpenOrders(q, keep), s.toOrder), nil
+}
+
+// endedOrders serves either history, given how long it keeps an order with fills and one without.
+func (s *server) endedOrders(filled, unfilled time.Duration) handler {
+	return func(c call) (any, error) {
+		q, err := s.ofMarket(c, c.listingByID(firstOrderID, true))
+		keep := c.orderFilter("filled", "canceled")
+		if !c.wantsSpot() || err != nil {
+			return []orderRow{}, err
+		}
+		return newestFirst(q, s.Engine.Orders(q, func(o *engine.Order) bool {
+			return endedWithin(o, c.Now, filled, unfilled) && keep(o)
+		}), s.toOrder), nil
+	}
+}
+
+type fillRow struct {
+	InstType string          `json:"instType"`
+	InstID   string          `json:"instId"`
+	BillID   int64           `json:"billId,string"`
+	TradeID  int64           `json:"tradeId,string"`
+	OrdID    string          `json:"ordId"`
+	ClOrdID  string          `json:"clOrdId"`
+	Side     exchange.Side   `json:"side"`
+	PosSide  string          `json:"posSide"`
+	ExecType string          `json:"execType"`
+	FillPx   decimal.Decimal `json:"fillPx"`
+	FillSz   decimal.Decimal `json:"fillSz"`
+	Fee      decimal.Decimal `json:"fee"`
+	FeeCcy   string          `json:"feeCcy"`
+	FillTime string          `json:"fillTime"`
+	TS       string          `json:"ts"`
+}
+
+func toFill(f engine.Fill) fillRow {
+	row := fillRow{
+		InstType: spot, InstID: f.MarketID, BillID: firstBillID + f.Seq, TradeID: f.TradeSeq, OrdID: f.OrderID,
+		ClOrdID: f.ClientID, Side: f.Side, PosSide: "net", ExecType: "T", FillPx: f.Price, FillSz: f.Amount,
+		Fee: f.Fee.Amount.Neg(), FeeCcy: f.Fee.Asset, FillTime: millis(f.Time), TS: millis(f.Time),
+	}
+	if f.Maker {
+		row.ExecType = "M"
+	}
+	return row
+}
+
+// fills serves either list, given how far it reaches back. Only the longer one needs instType.
+func (s *server) fills(reach time.Duration) handler {
+	return func(c call) (any, error) {
+		q, err := s.ofMarket(c, c.listingByID(firstBillID, false))
+		if (reach == threeMonths || c.Has("instType")) && !c.wantsSpot() || err != nil {
+			return []fillRow{}, err
+		}
+		return newestFirst(q, s.Engine.Fills(q, func(f *engine.Fill) bool {
+			return c.Now.Sub(f.Time) < reach && c.Matches("ordId", f.OrderID)
+		}), toFill), nil
+	}
+}

@@ -1,0 +1,212 @@
+package okx
+
+import (
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/sandbox/internal/front"
+	"github.com/shopspring/decimal"
+)
+
+const spot = "SPOT"
+
+func serverTime(c call) (any, error) {
+	type row struct {
+		TS string `json:"ts"`
+	}
+	return []row{{millis(c.Now)}}, nil
+}
+
+// market reads the required instId.
+func (s *server) market(c call) (engine.Market, error) {
+	m, ok := s.Engine.MarketByID(c.Need("instId"))
+	if !ok {
+		return m, errInstrument
+	}
+	return m, nil
+}
+
+// wantsSpot reads the required instType. The other types exist, and have nothing listed.
+func (c call) wantsSpot() bool {
+	return front.OneOf(c.Params, "instType",
+		map[string]bool{spot: true, "MARGIN": false, "SWAP": false, "FUTURES": false, "OPTION": false})
+}
+
+// markets reads instType and an optional instId.
+func (s *server) markets(c call) ([]engine.Market, error) {
+	switch {
+	case !c.wantsSpot():
+		return nil, nil
+	case c.Has("instId"):
+		m, err := s.market(c)
+		return []engine.Market{m}, err
+	}
+	return s.Engine.Markets(), nil
+}
+
+type instrumentRow struct {
+	InstType   string          `json:"instType"`
+	InstID     string          `json:"instId"`
+	InstIDCode int             `json:"instIdCode"`
+	BaseCcy    string          `json:"baseCcy"`
+	QuoteCcy   string          `json:"quoteCcy"`
+	TickSz     decimal.Decimal `json:"tickSz"`
+	LotSz      decimal.Decimal `json:"lotSz"`
+	MinSz      decimal.Decimal `json:"minSz"`
+	MaxLmtSz   string          `json:"maxLmtSz"`
+	MaxLmtAmt  string          `json:"maxLmtAmt"`
+	MaxMktSz   string          `json:"maxMktSz"`
+	MaxMktAmt  string          `json:"maxMktAmt"`
+	State      string          `json:"state"`
+	RuleType   string          `json:"ruleType"`
+	ListTime   string          `json:"listTime"`
+	Lever      string          `json:"lever"`
+	SettleCcy  string          `json:"settleCcy"`
+	CtVal      string          `json:"ctVal"`
+	ExpTime    string          `json:"expTime"`
+	Uly        string          `json:"uly"`
+}
+
+func (s *server) instruments(c call) (any, error) {
+	markets, err := s.markets(c)
+	return front.Map(markets, func(m engine.Market) instrumentRow {
+		return instrumentRow{
+			InstType: spot, InstID: m.ID, InstIDCode: m.Number, BaseCcy: m.Base, QuoteCcy: m.Quote,
+			TickSz: m.PriceStep, LotSz: m.AmountStep, MinSz: m.MinAmount, MaxLmtSz: optional(m.MaxAmount),
+			MaxLmtAmt: optional(m.MaxCost), MaxMktAmt: optional(m.MaxCost), State: "live", RuleType: "normal",
+		}
+	}), err
+}
+
+type tickerRow struct {
+	InstType  string          `json:"instType"`
+	InstID    string          `json:"instId"`
+	Last      string          `json:"last"`
+	LastSz    string          `json:"lastSz"`
+	AskPx     string          `json:"askPx"`
+	AskSz     string          `json:"askSz"`
+	BidPx     string          `json:"bidPx"`
+	BidSz     string          `json:"bidSz"`
+	Open24h   string          `json:"open24h"`
+	High24h   string          `json:"high24h"`
+	Low24h    string          `json:"low24h"`
+	Vol24h    decimal.Decimal `json:"vol24h"`
+	VolCcy24h decimal.Decimal `json:"volCcy24h"`
+	SodUtc0   string          `json:"sodUtc0"`
+	SodUtc8   string          `json:"sodUtc8"`
+	TS        string          `json:"ts"`
+}
+
+func (s *server) toTicker(m engine.Market, now time.Time) tickerRow {
+	st := s.Engine.Stats(m.Symbol)
+	opening := func(bar string) string {
+		for _, t := range s.Engine.Trades(engine.Query{Of: m.Symbol, Since: bars[bar].Start(now), Limit: 1}, nil).Rows {
+			return t.Price.String()
+		}
+		return optional(st.Last)
+	}
+	return tickerRow{
+		InstType: spot, InstID: m.ID, Last: optional(st.Last), LastSz: optional(st.LastTrade.Amount),
+		AskPx: optional(st.Ask.Price), AskSz: optional(st.Ask.Amount),
+		BidPx: optional(st.Bid.Price), BidSz: optional(st.Bid.Amount),
+		Open24h: optional(st.Day.Open), High24h: optional(st.Day.High), Low24h: optional(st.Day.Low),
+		Vol24h: st.Day.Volume, VolCcy24h: st.Day.QuoteVolume, SodUtc0: opening("1Dutc"), SodUtc8: opening("1D"),
+		TS: millis(now),
+	}
+}
+
+func (s *server) ticker(c call) (any, error) {
+	m, err := s.market(c)
+	return []tickerRow{s.toTicker(m, c.Now)}, err
+}
+
+func (s *server) tickers(c call) (any, error) {
+	markets, err := s.markets(c)
+	return front.Map(markets, func(m engine.Market) tickerRow { return s.toTicker(m, c.Now) }), err
+}
+
+// book serves either endpoint. The rows of the shallow one have a column that is no longer used.
+func (s *server) book(deepest int, padded bool) handler {
+	type snapshot struct {
+		Asks [][]string `json:"asks"`
+		Bids [][]string `json:"bids"`
+		TS   string     `json:"ts"`
+	}
+	row := func(l engine.Level) []string {
+		if padded {
+			return []string{l.Price.String(), l.Amount.String(), "0", strconv.Itoa(l.Orders)}
+		}
+		return []string{l.Price.String(), l.Amount.String(), strconv.Itoa(l.Orders)}
+	}
+	return func(c call) (any, error) {
+		m, err := s.market(c)
+		bids, asks := s.Engine.Book(m.Symbol, c.Int("sz", 1, 1, deepest))
+		return []snapshot{{front.Map(asks, row), front.Map(bids, row), millis(c.Now)}}, err
+	}
+}
+
+func (s *server) trades(c call) (any, error) {
+	type row struct {
+		InstID  string          `json:"instId"`
+		TradeID int64           `json:"tradeId,string"`
+		Side    exchange.Side   `json:"side"`
+		Px      decimal.Decimal `json:"px"`
+		Sz      decimal.Decimal `json:"sz"`
+		TS      string          `json:"ts"`
+	}
+	m, err := s.market(c)
+	page := s.Engine.Trades(engine.Query{Of: m.Symbol, Newest: true, Limit: c.Int("limit", 100, 1, 500)}, nil)
+	return front.Map(page.Rows, func(t engine.Trade) row {
+		return row{m.ID, t.Seq, t.Side, t.Price, t.Amount, millis(t.Time)}
+	}), err
+}
+
+var bars = func() map[string]engine.Period {
+	all := map[string]engine.Period{
+		"": {Length: time.Minute}, "1m": {Length: time.Minute}, "3m": {Length: 3 * time.Minute},
+		"5m": {Length: 5 * time.Minute}, "15m": {Length: 15 * time.Minute}, "30m": {Length: 30 * time.Minute},
+		"1H": {Length: time.Hour}, "2H": {Length: 2 * time.Hour}, "4H": {Length: 4 * time.Hour},
+	}
+	// The long ones follow Hong Kong's midnight unless their name says otherwise.
+	for name, p := range map[string]engine.Period{
+		"6H": {Length: 6 * time.Hour}, "12H": {Length: 12 * time.Hour}, "1D": {Length: engine.Day},
+		"2D": {Length: 2 * engine.Day}, "3D": {Length: 3 * engine.Day}, "1W": {Length: engine.Week},
+		"1M": {Months: 1}, "3M": {Months: 3},
+	} {
+		all[name+"utc"] = p
+		p.Zone = 8 * time.Hour
+		all[name] = p
+	}
+	return all
+}()
+
+// recentCandles is how many /market/candles reaches back.
+const recentCandles = 1440
+
+// candles serves either endpoint. A zero reach is all.
+func (s *server) candles(reach int) handler {
+	return func(c call) (any, error) {
+		m, err := s.market(c)
+		p := front.OneOf(c.Params, "bar", bars)
+		q := engine.CandleQuery{Symbol: m.Symbol, Period: p, Limit: c.Int("limit", 100, 1, 300), Newest: true, Idle: true}
+		if q.Since, q.Until = c.between(); err != nil || c.Err != nil {
+			return nil, err
+		}
+		first := p.Start(c.Now).Add(time.Duration(1-reach) * p.Length)
+		if reach > 0 && p.Months == 0 && first.After(q.Since) {
+			q.Since = first
+		}
+		candles := s.Engine.Candles(q)
+		slices.Reverse(candles)
+		return front.Map(candles, func(k engine.Candle) []any {
+			closed := "1"
+			if p.Next(k.Time).After(c.Now) {
+				closed = "0"
+			}
+			return []any{millis(k.Time), k.Open, k.High, k.Low, k.Close, k.Volume, k.QuoteVolume, k.QuoteVolume, closed}
+		}), nil
+	}
+}
