@@ -1,0 +1,112 @@
+package wx
+
+import (
+	"context"
+	"errors"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/internal/wire"
+)
+
+var (
+	// The plain balance of WAVES would count leased coins, which cannot be spent.
+	getWaves    = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/addresses/balance/details/{address}", Host: nodeHost, Limits: balanceLimits}
+	getHoldings = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/assets/balance/{address}", Host: nodeHost, Limits: holdingsLimits}
+	getReserved = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/matcher/balance/reserved/{key}", Signed: true, Limits: matcherLimits}
+)
+
+// accountListing begins a call that needs the key.
+func (d *driver) accountListing(ctx context.Context) (*listing, error) {
+	if err := d.account.ready(); err != nil {
+		return nil, err
+	}
+	return d.listing(ctx)
+}
+
+type wavesReply struct {
+	Available wire.Decimal `json:"available"`
+}
+
+func (r *wavesReply) Validate() error { return wire.Require("the balance of WAVES", r.Available) }
+
+// holdingRow also has the name that the token's issuer chose, which is never read.
+type holdingRow struct {
+	Asset   string       `json:"assetId"`
+	Balance wire.Decimal `json:"balance"`
+	Issue   assetReply   `json:"issueTransaction"` // null for a token that a contract issued
+}
+
+func (r holdingRow) Validate() error {
+	if _, ok := parseID(r.Asset); !ok {
+		return errors.New("a balance lacks its asset's id")
+	}
+	return wire.Require("a balance", r.Balance)
+}
+
+type holdingsReply struct {
+	Rows wire.List[holdingRow] `json:"balances"`
+}
+
+func (r *holdingsReply) Validate() error {
+	if r.Rows == nil {
+		return errors.New("the reply has no balances")
+	}
+	return r.Rows.Validate()
+}
+
+// Balances takes what the matcher holds for open orders from what the chain says that the address has.
+func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
+	l, err := d.accountListing(ctx)
+	if err != nil {
+		return nil, err
+	}
+	totals, err := d.totals(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var reserved map[string]wire.Decimal
+	if err := d.http.Do(ctx, getReserved, httpx.Request{Path: path(getReserved, d.account.publicKey)}, &reserved); err != nil {
+		return nil, err
+	}
+	for id := range reserved {
+		totals[id] = totals[id].Add(decimal.Zero) // the node may have none of it left
+	}
+	var balances []exchange.Balance
+	for id, total := range totals {
+		locked := reserved[id].Value
+		if total.IsZero() && locked.IsZero() {
+			continue
+		}
+		a, err := d.asset(ctx, l, id)
+		if err != nil {
+			return nil, err
+		}
+		balances = append(balances, exchange.Balance{
+			Asset: l.name(id), Available: a.whole(decimal.Max(total.Sub(locked), decimal.Zero)), Locked: a.whole(locked),
+		})
+	}
+	return balances, nil
+}
+
+// totals gives the address's units of each asset, by id, and notes the decimals that come with them.
+func (d *driver) totals(ctx context.Context) (map[string]decimal.Decimal, error) {
+	var holdings holdingsReply
+	if err := d.http.Do(ctx, getHoldings, httpx.Request{Path: path(getHoldings, d.account.address)}, &holdings); err != nil {
+		return nil, err
+	}
+	var coins wavesReply
+	if err := d.http.Do(ctx, getWaves, httpx.Request{Path: path(getWaves, d.account.address)}, &coins); err != nil {
+		return nil, err
+	}
+	totals := map[string]decimal.Decimal{waves: coins.Available.Value}
+	for _, row := range holdings.Rows {
+		totals[row.Asset] = row.Balance.Value
+		if a, ok := newAsset(row.Asset, row.Issue.Decimals); ok {
+			d.assets.Store(a.id, a)
+		}
+	}
+	return totals, nil
+}

@@ -1,0 +1,92 @@
+package wx
+
+import (
+	"context"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/internal/num"
+	"github.com/bourse/bourse/internal/wire"
+	"github.com/bourse/bourse/wxauth"
+)
+
+var postFee = &httpx.Endpoint{
+	Op: "fee", Method: "POST", Path: bookPath + "/calculateFee", Effect: exchange.Reads, Limits: matcherLimits,
+}
+
+// The documented fee is 0.1 % of an order, and at least 0.01 WAVES. Ten times either is the most that is signed.
+var (
+	maxFeeShare = decimal.New(1, -2)
+	maxFeeWaves = decimal.New(1, -1)
+)
+
+// discountTokens has the id of the WX token on each chain.
+var discountTokens = map[wxauth.Chain]string{
+	wxauth.Mainnet: "Atqv59EYzjFGuitKVnMRk6H8FukjoV3ktPorbEys25on",
+	wxauth.Testnet: "EMAMLxDnv3xiz8RXg8Btj33jcEw3wLczL3JKYYmuubpc",
+}
+
+type feeBody struct {
+	Side   exchange.Side `json:"orderType"`
+	Amount int64         `json:"amount"`
+	Price  int64         `json:"price"`
+}
+
+type feeOffer struct {
+	Asset  string   `json:"feeAssetId"`
+	Amount wire.Int `json:"matcherFee"`
+}
+
+// setFee asks the matcher for an order's fee, and writes it into the order if it is reasonable.
+func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) error {
+	var reply struct {
+		Base     *feeOffer `json:"base"`
+		Discount *feeOffer `json:"discount"`
+	}
+	req := httpx.Request{Path: path(postFee, o.pair.id()), Body: httpx.JSON(feeBody{o.side, o.amount, o.price})}
+	if err := d.http.Do(ctx, postFee, req, &reply); err != nil {
+		return err
+	}
+	offer, expected := reply.Base, []asset{native, o.base, o.quote}
+	if d.discount {
+		token, _ := newAsset(discountTokens[d.chain], new(wire.Int(maxDecimals)))
+		if offer, expected = reply.Discount, []asset{token}; offer == nil && reply.Base != nil {
+			return httpx.Refuse(exchange.ErrInvalid, "the matcher offers no fee in WX on this market: drop WithDiscount")
+		}
+	}
+	if offer == nil || offer.Amount <= 0 {
+		return httpx.Refuse(exchange.ErrBadResponse, "the matcher's reply has no fee")
+	}
+	for _, a := range expected {
+		if a.id == assetID(offer.Asset) {
+			o.fee, o.feeAsset = int64(offer.Amount), a
+			return l.checkFee(o, cost)
+		}
+	}
+	return httpx.Refuse(exchange.ErrBadResponse, "the matcher asks for its fee in the unexpected asset %.60q: nothing was signed",
+		l.name(assetID(offer.Asset)))
+}
+
+// checkFee takes nothing but the fee from the matcher. Where two assets must be compared, the prices are those of the
+// market data service.
+func (l *listing) checkFee(o *order, costUnits int64) error {
+	fee := decimal.New(o.fee, -o.feeAsset.decimals)
+	amount, cost := decimal.New(o.amount, -o.base.decimals), decimal.New(costUnits, -o.quote.decimals)
+	if o.feeAsset.id == o.base.id && fee.LessThanOrEqual(amount.Mul(maxFeeShare)) ||
+		o.feeAsset.id == o.quote.id && fee.LessThanOrEqual(cost.Mul(maxFeeShare)) {
+		return nil
+	}
+	worth, name := l.worth[o.feeAsset.id], l.name(o.feeAsset.id)
+	if worth.IsZero() {
+		return httpx.Refuse(exchange.ErrInvalid, "the fee of %s %s cannot be shown to be under 1%% of the order, and %s has "+
+			"no price in WAVES to judge it by: nothing was signed; a larger order may pass", num.Text(fee), name, name)
+	}
+	order := decimal.Max(amount.Mul(l.worth[o.base.id]), cost.Mul(l.worth[o.quote.id]))
+	if fee.Mul(worth).GreaterThan(decimal.Max(maxFeeWaves, order.Mul(maxFeeShare))) {
+		return httpx.Refuse(exchange.ErrBadResponse, "the matcher asks for a fee of %s %s, which is over both 1%% of the "+
+			"order and 0.1 WAVES, ten times the documented fee: nothing was signed", num.Text(fee), name)
+	}
+	return nil
+}

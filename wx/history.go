@@ -1,0 +1,231 @@
+package wx
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/internal/wire"
+)
+
+// The data service reads mined blocks, so it lags the matcher. Its numbers are whole units, not scaled integers.
+var (
+	getTrades  = &httpx.Endpoint{Op: "trades", Method: "GET", Path: "/v0/transactions/exchange", Host: dataHost, Limits: dataLimits}
+	getFills   = &httpx.Endpoint{Op: "fills", Method: "GET", Path: getTrades.Path, Host: dataHost, Limits: dataLimits}
+	getCandles = &httpx.Endpoint{Op: "candles", Method: "GET", Path: "/v0/candles/{pair}", Host: dataHost, Limits: dataLimits}
+)
+
+// pageSize is the most rows that the data service and the gateway give at once.
+const pageSize = 100
+
+// dataList is the data service's list, in which each row has a wrapper of its own.
+type dataList[T wire.Validator] struct {
+	Items []struct {
+		Row T `json:"data"`
+	} `json:"data"`
+	Last   bool   `json:"isLastPage"`
+	Cursor string `json:"lastCursor"`
+}
+
+func (l *dataList[T]) Validate() error {
+	if l.Items == nil {
+		return errors.New("the reply is not a list: it has no data")
+	}
+	return wire.List[T](l.rows()).Validate()
+}
+
+func (l *dataList[T]) rows() []T {
+	rows := make([]T, len(l.Items))
+	for i := range rows {
+		rows[i] = l.Items[i].Row
+	}
+	return rows
+}
+
+type tradeRow struct {
+	ID      string       `json:"id"`
+	Time    time.Time    `json:"timestamp"`
+	Price   wire.Decimal `json:"price"`
+	Amount  wire.Decimal `json:"amount"`
+	BuyFee  wire.Decimal `json:"buyMatcherFee"`
+	SellFee wire.Decimal `json:"sellMatcherFee"`
+	First   tradeOrder   `json:"order1"`
+	Second  tradeOrder   `json:"order2"`
+}
+
+type tradeOrder struct {
+	ID       string        `json:"id"`
+	Sender   string        `json:"sender"`
+	Side     exchange.Side `json:"orderType"`
+	Time     time.Time     `json:"timestamp"`
+	FeeAsset string        `json:"matcherFeeAssetId"`
+}
+
+func (t tradeRow) Validate() error {
+	if t.Time.IsZero() || t.First.Side == t.Second.Side {
+		return errors.New("a trade lacks its time or its two orders")
+	}
+	return wire.Require("a trade", t.Price, t.Amount)
+}
+
+// taker guesses that it was the later order, by its sender's own clock. The chain does not record it.
+func (t tradeRow) taker() exchange.Side {
+	if t.First.Time.After(t.Second.Time) {
+		return t.First.Side
+	}
+	return t.Second.Side
+}
+
+// trades reads a page of a pair's trades. params are further names and values.
+func (d *driver) trades(ctx context.Context, ep *httpx.Endpoint, p pair, params ...string) (*dataList[tradeRow], error) {
+	var list dataList[tradeRow]
+	query := httpx.Query(append([]string{"amountAsset", p.base.id, "priceAsset", p.quote.id}, params...)...)
+	err := d.http.Do(ctx, ep, httpx.Request{Query: query}, &list)
+	return &list, err
+}
+
+// Trades names the matcher, because anyone can put a trade with themselves on the chain, at any price.
+func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]exchange.Trade, error) {
+	by, err := d.matcher(ctx)
+	if err != nil {
+		return nil, err
+	}
+	list, err := d.trades(ctx, getTrades, d.pair(m), "matcher", by.address, "limit", httpx.Count(limit))
+	trades := wire.Map(list.rows(), func(t tradeRow) exchange.Trade {
+		return exchange.Trade{ID: t.ID, Side: t.taker(), Price: t.Price.Value, Amount: t.Amount.Value, Time: t.Time.UTC()}
+	})
+	slices.Reverse(trades)
+	return trades, err
+}
+
+func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQuery) (page exchange.Page[exchange.Fill], err error) {
+	l, err := d.accountListing(ctx)
+	if err != nil {
+		return page, err
+	}
+	p := d.pair(m)
+	list, err := d.trades(ctx, getFills, p, "sender", d.account.address, "timeStart", httpx.Millis(q.Since),
+		"timeEnd", httpx.Millis(q.Until.Add(-time.Millisecond)), "sort", "asc", "limit", strconv.Itoa(pageSize), "after", q.Cursor)
+	if err != nil {
+		return page, err
+	}
+	for _, t := range list.rows() {
+		for _, o := range []tradeOrder{t.First, t.Second} { // both are ours in a trade with oneself
+			if o.Sender != d.account.address {
+				continue
+			}
+			fee := t.BuyFee // the order's own matcherFee is for the whole order
+			if o.Side == exchange.Sell {
+				fee = t.SellFee
+			}
+			if err := wire.Require("a fill", fee); err != nil {
+				return page, httpx.Malformed("%v", err)
+			}
+			page.Rows = append(page.Rows, exchange.Fill{
+				ID: t.ID, OrderID: o.ID, Side: o.Side, Price: t.Price.Value, Amount: t.Amount.Value,
+				Cost: t.Price.Value.Mul(t.Amount.Value).Truncate(p.quote.decimals),
+				Fee:  exchange.Fee{Asset: l.name(assetID(o.FeeAsset)), Amount: fee.Value}, Maker: o.Side != t.taker(), Time: t.Time.UTC(),
+			})
+		}
+	}
+	if !list.Last && len(list.Items) > 0 {
+		if page.Next = list.Cursor; page.Next == "" && len(list.Items) >= pageSize {
+			return page, httpx.Malformed("a page of fills is full, but has no cursor")
+		}
+	}
+	return page, nil
+}
+
+const day = 24 * time.Hour
+
+// lengths has the longest that a candle of each interval can be.
+var lengths = map[exchange.Interval]time.Duration{
+	"1m": time.Minute, "5m": 5 * time.Minute, "15m": 15 * time.Minute, "30m": 30 * time.Minute,
+	"1h": time.Hour, "2h": 2 * time.Hour, "3h": 3 * time.Hour, "4h": 4 * time.Hour, "6h": 6 * time.Hour,
+	"12h": 12 * time.Hour, "1d": day, "1w": 7 * day, "1M": 31 * day,
+}
+
+func intervals() []exchange.Interval {
+	return slices.SortedFunc(maps.Keys(lengths), func(a, b exchange.Interval) int { return cmp.Compare(lengths[a], lengths[b]) })
+}
+
+const (
+	// candlesPerCall leaves room under the service's 1,440 for a last candle and for its rounding at both ends.
+	candlesPerCall = 1436
+	// busyCursor begins the cursor after a page that had trades.
+	busyCursor = "+"
+)
+
+// candleRow has null for every figure when nothing traded.
+type candleRow struct {
+	Time        time.Time    `json:"time"`
+	Open        wire.Decimal `json:"open"`
+	High        wire.Decimal `json:"high"`
+	Low         wire.Decimal `json:"low"`
+	Close       wire.Decimal `json:"close"`
+	Volume      wire.Decimal `json:"volume"`
+	QuoteVolume wire.Decimal `json:"quoteVolume"`
+	Trades      wire.Int     `json:"txsCount"`
+}
+
+func (k candleRow) idle() bool { return k.Trades == 0 && !k.Open.Valid }
+
+func (k candleRow) Validate() error {
+	switch {
+	case k.Time.IsZero():
+		return errors.New("a candle lacks its time")
+	case k.idle():
+		return nil
+	}
+	return wire.Require("a candle", k.Open, k.High, k.Low, k.Close, k.Volume)
+}
+
+// Candles asks for the next trade at the start of a long range and after an idle page, and goes on from there. Walking
+// through the years before a market opened would take thousands of calls.
+func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, q exchange.PageQuery) (page exchange.Page[exchange.Candle], err error) {
+	length, from := lengths[interval], q.Since
+	span := candlesPerCall * length
+	cursor, busy := strings.CutPrefix(q.Cursor, busyCursor)
+	if ms, err := strconv.ParseInt(cursor, 10, 64); err == nil {
+		from = time.UnixMilli(ms)
+	}
+	if !busy && q.Until.Sub(from) > span {
+		next, err := d.trades(ctx, getTrades, d.pair(m), "timeStart", httpx.Millis(from), "sort", "asc", "limit", "1")
+		if err != nil || len(next.Items) == 0 {
+			return page, err
+		}
+		if opened := next.Items[0].Row.Time.Add(-length); opened.After(from) {
+			from = opened
+		}
+		if !from.Before(q.Until) {
+			return page, nil
+		}
+	}
+	to := slices.MinFunc([]time.Time{from.Add(span), q.Until}, time.Time.Compare)
+
+	// The query runs on to the close of the last candle, and one that the range cuts is left to the page that has it whole.
+	var list dataList[candleRow]
+	err = d.http.Do(ctx, getCandles, httpx.Request{Path: path(getCandles, m.ID), Query: httpx.Query("interval", string(interval),
+		"timeStart", httpx.Millis(from), "timeEnd", httpx.Millis(to.Add(length-time.Millisecond)))}, &list)
+	for _, k := range list.rows() {
+		if !k.idle() && !k.Time.Before(from) && k.Time.Before(to) {
+			page.Rows = append(page.Rows, exchange.Candle{
+				Time: k.Time.UTC(), Open: k.Open.Value, High: k.High.Value, Low: k.Low.Value, Close: k.Close.Value,
+				Volume: k.Volume.Value, QuoteVolume: k.QuoteVolume.Null(),
+			})
+		}
+	}
+	if to.Before(q.Until) {
+		if page.Next = httpx.Millis(to); len(page.Rows) > 0 {
+			page.Next = busyCursor + page.Next
+		}
+	}
+	return page, err
+}
