@@ -56,6 +56,18 @@ func New(d Driver, cfg Config) (*Client, error) {
 // Name is the provider's name, as bourse.Open takes it.
 func (c *Client) Name() string { return c.info.Name }
 
+// ServerTime reads the provider's clock, and is errors.ErrUnsupported where there is none to read. Nothing needs it
+// to be called: a Client keeps in step by itself.
+func (c *Client) ServerTime(ctx context.Context) (time.Time, error) {
+	const op = "server time"
+	clock, ok := c.driver.(ClockDriver)
+	if !ok {
+		return time.Time{}, c.fail(op, refusef(errors.ErrUnsupported, "this provider has no clock to read"))
+	}
+	t, err := clock.ServerTime(ctx)
+	return t, c.fail(op, err)
+}
+
 // Effect says whether a [Call] changes anything, and so whether it may be repeated.
 type Effect int
 
