@@ -7,6 +7,7 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/okx"
 	"github.com/bourse/bourse/sandbox/internal/openapi"
+	"github.com/bourse/bourse/sandbox/internal/wx"
 )
 
 // providers is in the order of their ports under Options.Addr.
@@ -17,5 +18,6 @@ func providers() []front.Provider {
 		coinex.Provider(),
 		okx.Provider(),
 		openapi.Provider(),
+		wx.Provider(),
 	}
 }
