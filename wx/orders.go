@@ -44,7 +44,12 @@ type orderRow struct {
 	Created  wire.Int           `json:"timestamp"`
 }
 
-func (o orderRow) Validate() error { return wire.Require("an order", o.Amount, o.Price, o.Filled) }
+func (o orderRow) Validate() error {
+	if o.Pair == (wirePair{}) {
+		return errors.New("an order lacks its assets")
+	}
+	return wire.Require("an order", o.Amount, o.Price, o.Filled)
+}
 
 var statuses = map[string]exchange.Status{
 	"Accepted": exchange.Open, "PartiallyFilled": exchange.Open, "Filled": exchange.Filled, "Cancelled": exchange.Canceled,

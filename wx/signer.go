@@ -107,6 +107,9 @@ func checkedSign(key Key, public [idSize]byte, timeout time.Duration) func(conte
 		ctx, cancel := context.WithTimeout(caller, timeout)
 		defer cancel()
 		signature, err := key.Sign(ctx, message)
+		if errors.Is(err, exchange.ErrOutcomeUnknown) {
+			err = errors.New(err.Error()) // that doubt is about some request of the key's own
+		}
 		switch {
 		case caller.Err() != nil:
 			return "", &exchange.Error{Err: caller.Err(), NoEffect: true}
