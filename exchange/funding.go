@@ -57,7 +57,8 @@ func (c *Client) network(ctx context.Context, asset, name string) (Network, erro
 	var named []Network
 	for _, n := range networks {
 		all = append(all, n.Name)
-		if name == "" || strings.EqualFold(name, n.Name) || strings.EqualFold(name, n.ID) {
+		implied := name == "" && (!n.Internal || len(networks) == 1)
+		if implied || name != "" && (strings.EqualFold(name, n.Name) || strings.EqualFold(name, n.ID)) {
 			named = append(named, n)
 		}
 	}

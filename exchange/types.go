@@ -194,9 +194,10 @@ type Network struct {
 	ID          string              `json:"id"`   // as the provider spells it on the wire; accepted for Name too
 	CanDeposit  bool                `json:"can_deposit"`
 	CanWithdraw bool                `json:"can_withdraw"`
-	NoMemo      bool                `json:"no_memo,omitempty"` // the provider says that a memo cannot travel on it
-	Fee         decimal.NullDecimal `json:"fee"`               // the flat part of a withdrawal's fee, in the asset
-	MinAmount   decimal.Decimal     `json:"min_amount"`        // of a withdrawal, as it arrives
+	NoMemo      bool                `json:"no_memo,omitempty"`  // the provider says that a memo cannot travel on it
+	Internal    bool                `json:"internal,omitempty"` // it stays on the provider's own ledger, and is used only if named or alone
+	Fee         decimal.NullDecimal `json:"fee"`                // the flat part of a withdrawal's fee, in the asset
+	MinAmount   decimal.Decimal     `json:"min_amount"`         // of a withdrawal, as it arrives
 	MaxAmount   decimal.Decimal     `json:"max_amount"`
 	AmountStep  decimal.Decimal     `json:"amount_step"`
 }

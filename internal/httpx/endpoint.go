@@ -24,6 +24,8 @@ type Endpoint struct {
 	Repeatable bool
 	// Urgent marks a cancel, or a call that a cancel may need.
 	Urgent bool
+	// Large marks a market list that already has megabytes, and must have room to grow.
+	Large  bool
 	Limits []Limit
 }
 

@@ -22,8 +22,10 @@ import (
 )
 
 const (
-	// maxReply bounds a reply, after decompression. The largest known, Binance's full market list, has 17.4 MB.
+	// maxReply bounds a reply, after decompression. The largest known, Binance's market list in full, has 17.4 MB.
 	maxReply = 32 << 20
+	// maxLarge bounds that of a Large endpoint.
+	maxLarge = 128 << 20
 	// maxFailure is how much of a failure's body is read.
 	maxFailure = 64 << 10
 	// maxPooled keeps a rare large buffer from staying in memory.
@@ -34,7 +36,7 @@ const (
 
 var (
 	buffers     = sync.Pool{New: func() any { return new(bytes.Buffer) }}
-	errTooLarge = fmt.Errorf("the reply is over the limit of %d MiB", maxReply>>20)
+	errTooLarge = errors.New("the reply is over the limit")
 )
 
 // exchange stamps, signs and sends a request, and reads its reply.
@@ -186,9 +188,13 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	a.status = resp.StatusCode
 	a.used = c.limits.correct(caller, k.ep, k.req, resp.Header, c.observe != nil)
 
-	switch err := readBody(resp, buf); {
+	limit := int64(maxReply)
+	if k.ep.Large {
+		limit = maxLarge
+	}
+	switch err := readBody(resp, buf, limit); {
 	case errors.Is(err, errTooLarge):
-		a.err = &exchange.Error{Kind: exchange.ErrBadResponse, Message: err.Error()}
+		a.err = &exchange.Error{Kind: exchange.ErrBadResponse, Message: fmt.Sprintf("%v of %d MiB", err, limit>>20)}
 	case err != nil:
 		a.err = c.failure(caller, ctx, err)
 	default:
@@ -217,7 +223,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	}
 }
 
-func readBody(resp *http.Response, buf *bytes.Buffer) error {
+func readBody(resp *http.Response, buf *bytes.Buffer, limit int64) error {
 	if resp.Body == nil {
 		return nil
 	}
@@ -226,12 +232,12 @@ func readBody(resp *http.Response, buf *bytes.Buffer) error {
 		_, err := buf.ReadFrom(io.LimitReader(resp.Body, maxFailure))
 		return err
 	}
-	if resp.ContentLength > maxReply {
+	if resp.ContentLength > limit {
 		return errTooLarge
 	}
 	buf.Grow(int(max(resp.ContentLength, 0)) + bytes.MinRead)
-	n, err := buf.ReadFrom(io.LimitReader(resp.Body, maxReply+1))
-	if n > maxReply {
+	n, err := buf.ReadFrom(io.LimitReader(resp.Body, limit+1))
+	if n > limit {
 		return errTooLarge
 	}
 	return err
