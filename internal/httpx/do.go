@@ -10,6 +10,7 @@ import (
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/wire"
 )
 
 const (
@@ -108,7 +109,7 @@ func (k *call) retry(ctx context.Context, a *attempt) (wait time.Duration, why s
 		why = "it was refused for its rate"
 	case k.doubt && e.Is(exchange.ErrBadResponse):
 		why = "the reply was unreadable, and a repeat is harmless"
-	case !e.Is(exchange.ErrUnavailable):
+	case !e.Is(exchange.ErrUnavailable) && !errors.Is(e.Err, wire.ErrShort):
 		return 0, "the answer would be the same", false
 	case !k.writes:
 		why = "a read is safe to repeat"

@@ -34,6 +34,7 @@ func TestWhatIsRetried(t *testing.T) {
 		"a read after a dropped connection":   {read, []step{fail(io.EOF), ok}, 2, nil},
 		"a read after a 502, until exhausted": {read, []step{reply(502, "<html>")}, 4, exchange.ErrUnavailable},
 		"a read that timed out on the server": {read, []step{code("timeout"), ok}, 2, nil},
+		"a read whose reply was cut short":    {read, []step{reply(200, `{"code":0,"da`), ok}, 2, nil},
 		"not a read that is wrong":            {read, []step{code("bad"), ok}, 1, exchange.ErrInvalid},
 		"not a read with an unreadable reply": {read, []step{reply(200, "<html>"), ok}, 1, exchange.ErrBadResponse},
 		"a write that never connected":        {write, []step{refused, ok}, 2, nil},

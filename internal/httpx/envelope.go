@@ -1,6 +1,8 @@
 package httpx
 
 import (
+	"errors"
+
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/wire"
 )
@@ -35,9 +37,17 @@ func (r Reply) Envelope() (Envelope, *exchange.Error) {
 // Unreadable is Bare, but for a JSON object with a status of success it says what is wrong with the JSON.
 func (r Reply) Unreadable(err error) *exchange.Error {
 	if err != nil && r.OK() && len(r.Body) > 0 && r.Body[0] == '{' {
-		return Malformed("%v", err)
+		return undecodable(err)
 	}
 	return r.Bare()
+}
+
+// undecodable keeps a decoder's complaint as a message, where it is shortened, unless a retry depends on the cause.
+func undecodable(err error) *exchange.Error {
+	if errors.Is(err, wire.ErrShort) {
+		return &exchange.Error{Kind: exchange.ErrBadResponse, Err: wire.ErrShort}
+	}
+	return Malformed("%v", err)
 }
 
 // Success gives the payload of an envelope that reports success, unless the HTTP status says otherwise.

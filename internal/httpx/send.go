@@ -249,7 +249,7 @@ func (c *Client) open(reply Reply, out any) *exchange.Error {
 		return e
 	}
 	if err := wire.Decode(payload, out); err != nil {
-		return &exchange.Error{Kind: exchange.ErrBadResponse, Message: err.Error()}
+		return undecodable(err)
 	}
 	return nil
 }

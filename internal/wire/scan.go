@@ -16,7 +16,8 @@ const maxDepth = 32
 
 var (
 	errDepth = fmt.Errorf("JSON is nested over %d deep", maxDepth)
-	errShort = errors.New("JSON is cut short")
+	// ErrShort is JSON that ends too soon, as when a proxy loses its upstream.
+	ErrShort = errors.New("JSON is cut short")
 )
 
 // scanner walks JSON in one pass, with no allocation. It accepts only what encoding/json accepts.
@@ -85,7 +86,7 @@ func (s *scanner) take(c byte) bool {
 
 func (s *scanner) unexpected(want string) error {
 	if s.pos >= len(s.data) {
-		return errShort
+		return ErrShort
 	}
 	return fmt.Errorf("JSON has %q at byte %d, where %s should be", s.data[s.pos], s.pos, want)
 }
@@ -182,7 +183,7 @@ func (s *scanner) text() ([]byte, error) {
 			return nil, s.unexpected("a closing quote")
 		}
 	}
-	return nil, errShort
+	return nil, ErrShort
 }
 
 func (s *scanner) number() error {
