@@ -17,8 +17,11 @@ import (
 )
 
 var exchanges = []string{
+	"binance",
 	"bw",
 	"coinex",
+	"okx",
+	"wx",
 }
 
 const symbol = "BTC/USDT"

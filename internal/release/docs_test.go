@@ -1,0 +1,105 @@
+package release
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/bourse/bourse"
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/testkit"
+)
+
+const module = "github.com/bourse/bourse"
+
+var exchanges = []string{"binance", "okx", "coinex", "bw", "wx"}
+
+func run(t *testing.T, dir string, env []string, args ...string) string {
+	t.Helper()
+	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
+	cmd.Dir, cmd.Env = dir, append(os.Environ(), env...)
+	out, err := cmd.CombinedOutput()
+	require.NoError(t, err, "%s:\n%s", strings.Join(args, " "), out)
+	return strings.TrimSpace(string(out))
+}
+
+// manual gives the text of each page, by its path.
+func manual(t *testing.T) map[string]string {
+	paths, err := filepath.Glob(testkit.Path("docs", "*.md"))
+	require.NoError(t, err)
+	pages := make(map[string]string)
+	for _, path := range append(paths, testkit.Path("README.md")) {
+		text, err := os.ReadFile(path)
+		require.NoError(t, err)
+		pages[path] = strings.ReplaceAll(string(text), "\r\n", "\n")
+	}
+	return pages
+}
+
+func TestTheCodeInTheManualCompiles(t *testing.T) {
+	dir := t.TempDir()
+	overlay := struct{ Replace map[string]string }{make(map[string]string)}
+	args := []string{"go", "build", "-overlay", filepath.Join(dir, "overlay.json")}
+	for path, text := range manual(t) {
+		for i, block := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(text, -1) {
+			name := fmt.Sprintf("%s-%d", strings.TrimSuffix(filepath.Base(path), ".md"), i+1)
+			require.NoError(t, os.WriteFile(filepath.Join(dir, name+".go"), []byte(block[1]), 0o600))
+			overlay.Replace[testkit.Path("docs", name, "block.go")] = filepath.Join(dir, name+".go")
+			args = append(args, "./docs/"+name)
+		}
+	}
+	require.Greater(t, len(overlay.Replace), 5)
+	data, _ := json.Marshal(overlay)
+	require.NoError(t, os.WriteFile(args[3], data, 0o600))
+	run(t, testkit.Path(), nil, args...)
+}
+
+func TestEveryLinkLeadsSomewhereAndEveryPageIsListed(t *testing.T) {
+	pages := manual(t)
+	for path, text := range pages {
+		for _, link := range regexp.MustCompile(`\]\(([^)#:]+)[)#]`).FindAllStringSubmatch(text, -1) {
+			_, err := os.Stat(filepath.Join(filepath.Dir(path), link[1]))
+			assert.NoError(t, err, path)
+		}
+		if name := filepath.Base(path); name != "README.md" {
+			assert.Contains(t, pages[testkit.Path("README.md")], "(docs/"+name+")")
+		}
+	}
+}
+
+func TestTheReadmesTableIsWhatSupportsSays(t *testing.T) {
+	readme := manual(t)[testkit.Path("README.md")]
+	for title, features := range map[string][]exchange.Feature{
+		"Market sell":                 {exchange.FeatureMarketSell},
+		"Market buy, by amount":       {exchange.FeatureMarketBuy},
+		"Market buy, by quote amount": {exchange.FeatureMarketBuyByQuote},
+		"IOC, FOK, post-only":         {exchange.FeatureIOC, exchange.FeatureFOK, exchange.FeaturePostOnly},
+		"Client ids":                  {exchange.FeatureClientID},
+		"Trades, candles, order history": {
+			exchange.FeatureTrades, exchange.FeatureCandles, exchange.FeatureOrderHistory,
+		},
+		"Fills with their fees":              {exchange.FeatureFills},
+		"Deposit address, transfer history":  {exchange.FeatureDepositAddress, exchange.FeatureTransfers},
+		"Withdraw":                           {exchange.FeatureWithdraw},
+		"Memo":                               {exchange.FeatureMemo},
+		"Proof that an order was not placed": {exchange.FeatureNotPlaced},
+	} {
+		for _, f := range features {
+			row := "| " + title + " |"
+			for _, name := range exchanges {
+				c, err := bourse.Open(name, exchange.Config{})
+				require.NoError(t, err)
+				row += map[bool]string{true: " yes |", false: " no |"}[c.Supports(f)]
+			}
+			assert.True(t, strings.Contains(readme, row), row)
+		}
+	}
+}

@@ -1,0 +1,37 @@
+package release
+
+import (
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/bourse/bourse/internal/testkit"
+)
+
+// TestEachPackageCompilesOnlyWhatItMay lists all that a package may bring in, besides the standard library.
+func TestEachPackageCompilesOnlyWhatItMay(t *testing.T) {
+	types := []string{"auth", "exchange", "internal/flight", "internal/num", "github.com/shopspring/decimal"}
+	provider := append([]string{"internal/httpx", "internal/wire"}, types...)
+	curve := []string{"internal/curve", "filippo.io/edwards25519", "github.com/btcsuite/btcutil/base58", "golang.org/x/crypto", "golang.org/x/sys"}
+	for name, allowed := range map[string][]string{
+		"auth": nil, "exchange": types, "wxauth": append([]string{"auth"}, curve...),
+		"binance": provider, "bw": provider, "coinex": provider, "okx": provider, "openapi": provider,
+		"wx": slices.Concat(provider, curve, []string{"wxauth"}),
+		// The sandbox shares no signing or wire code with the clients, so that one mistake cannot pass on both sides.
+		"sandbox": slices.Concat(types, curve, []string{"golang.org/x/net/idna", "golang.org/x/text"}),
+	} {
+		for dep := range strings.FieldsSeq(run(t, testkit.Path(), nil, "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", "./"+name)) {
+			dep = strings.TrimPrefix(dep, module+"/")
+			assert.True(t, slices.ContainsFunc(append(allowed, name), func(ok string) bool { return strings.HasPrefix(dep+"/", ok+"/") }),
+				"%s imports %s", name, dep)
+		}
+	}
+}
+
+func TestTheCommandAndTheExamplesUseOnlyExportedNames(t *testing.T) {
+	imports := run(t, testkit.Path(), nil, "go", "list", "-f", `{{join .Imports " "}}`, "./cmd/...", "./examples/...")
+	assert.Contains(t, imports, module+"/exchange")
+	assert.NotContains(t, imports, module+"/internal/")
+}
