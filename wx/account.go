@@ -13,9 +13,15 @@ import (
 
 var (
 	// The plain balance of WAVES would count leased coins, which cannot be spent.
-	getWaves    = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/addresses/balance/details/{address}", Host: nodeHost, Limits: balanceLimits}
-	getHoldings = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/assets/balance/{address}", Host: nodeHost, Limits: holdingsLimits}
-	getReserved = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/matcher/balance/reserved/{key}", Signed: true, Limits: matcherLimits}
+	getWaves = &httpx.Endpoint{
+		Op: "balances", Method: "GET", Path: "/addresses/balance/details/{address}", Host: nodeHost, Limits: balanceLimits,
+	}
+	getHoldings = &httpx.Endpoint{
+		Op: "balances", Method: "GET", Path: "/assets/balance/{address}", Host: nodeHost, Limits: holdingsLimits,
+	}
+	getReserved = &httpx.Endpoint{
+		Op: "balances", Method: "GET", Path: "/matcher/balance/reserved/{key}", Signed: true, Limits: matcherLimits,
+	}
 )
 
 // accountListing begins a call that needs the key.

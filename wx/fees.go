@@ -28,6 +28,15 @@ var discountTokens = map[wxauth.Chain]string{
 	wxauth.Testnet: "EMAMLxDnv3xiz8RXg8Btj33jcEw3wLczL3JKYYmuubpc",
 }
 
+// discountAssets adds whatever the markets list as WX, since the exchange has moved tickers to new ids before.
+func (l *listing) discountAssets(chain wxauth.Chain) []asset {
+	token, _ := newAsset(discountTokens[chain], new(wire.Int(maxDecimals)))
+	if id, _ := l.find("WX"); id != "" {
+		return []asset{token, l.assets[id]}
+	}
+	return []asset{token}
+}
+
 type feeBody struct {
 	Side   exchange.Side `json:"orderType"`
 	Amount int64         `json:"amount"`
@@ -45,14 +54,13 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 		Base     *feeOffer `json:"base"`
 		Discount *feeOffer `json:"discount"`
 	}
-	req := httpx.Request{Path: path(postFee, o.pair.id()), Body: httpx.JSON(feeBody{o.side, o.amount, o.price})}
+	req := httpx.Request{Path: path(postFee, o.id()), Body: httpx.JSON(feeBody{o.side, o.amount, o.price})}
 	if err := d.http.Do(ctx, postFee, req, &reply); err != nil {
 		return err
 	}
 	offer, expected := reply.Base, []asset{native, o.base, o.quote}
 	if d.discount {
-		token, _ := newAsset(discountTokens[d.chain], new(wire.Int(maxDecimals)))
-		if offer, expected = reply.Discount, []asset{token}; offer == nil && reply.Base != nil {
+		if offer, expected = reply.Discount, l.discountAssets(d.chain); offer == nil && reply.Base != nil {
 			return httpx.Refuse(exchange.ErrInvalid, "the matcher offers no fee in WX on this market: drop WithDiscount")
 		}
 	}
@@ -65,8 +73,8 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 			return l.checkFee(o, cost)
 		}
 	}
-	return httpx.Refuse(exchange.ErrBadResponse, "the matcher asks for its fee in the unexpected asset %.60q: nothing was signed",
-		l.name(assetID(offer.Asset)))
+	return httpx.Refuse(exchange.ErrBadResponse,
+		"the matcher asks for its fee in the unexpected asset %.60q: nothing was signed", l.name(assetID(offer.Asset)))
 }
 
 // checkFee takes nothing but the fee from the matcher. Where two assets must be compared, the prices are those of the

@@ -200,7 +200,9 @@ func (d *driver) Networks(ctx context.Context, name string) ([]exchange.Network,
 	if err != nil {
 		return nil, err
 	}
-	networks := []exchange.Network{{Name: waves, ID: waves, CanDeposit: true, CanWithdraw: true, NoMemo: true, AmountStep: a.step()}}
+	networks := []exchange.Network{
+		{Name: waves, ID: waves, CanDeposit: true, CanWithdraw: true, NoMemo: true, AmountStep: a.step()},
+	}
 	if id == waves {
 		networks[0].Fee = decimal.NewNullDecimal(nodeFee)
 	}
@@ -235,7 +237,8 @@ type addressReply struct {
 }
 
 // addresses asks for an address to pay into. steps fill the endpoint's path.
-func (d *driver) addresses(ctx context.Context, ep *httpx.Endpoint, asked *terms, steps ...string) (reply addressReply, err error) {
+func (d *driver) addresses(ctx context.Context, ep *httpx.Endpoint, asked *terms, steps ...string,
+) (reply addressReply, err error) {
 	req := httpx.Request{Path: path(ep, wire.Map(steps, url.PathEscape)...), Signer: d.token}
 	if err := d.http.Do(ctx, ep, req, &reply); err != nil {
 		return reply, err
@@ -317,12 +320,14 @@ func (d *driver) Deposits(ctx context.Context, name string, q exchange.PageQuery
 	return d.movements(ctx, deposit, name, q)
 }
 
-func (d *driver) Withdrawals(ctx context.Context, name string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+func (d *driver) Withdrawals(ctx context.Context, name string, q exchange.PageQuery,
+) (exchange.Page[exchange.Transfer], error) {
 	return d.movements(ctx, withdrawal, name, q)
 }
 
 // movements reads on until it has a row in the direction: the list mixes both, newest first, and takes no filter.
-func (d *driver) movements(ctx context.Context, direction, name string, q exchange.PageQuery) (page exchange.Page[exchange.Transfer], err error) {
+func (d *driver) movements(ctx context.Context, direction, name string, q exchange.PageQuery,
+) (page exchange.Page[exchange.Transfer], err error) {
 	l, err := d.accountListing(ctx)
 	if err != nil {
 		return page, err

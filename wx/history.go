@@ -105,14 +105,16 @@ func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]ex
 	return trades, err
 }
 
-func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQuery) (page exchange.Page[exchange.Fill], err error) {
+func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQuery,
+) (page exchange.Page[exchange.Fill], err error) {
 	l, err := d.accountListing(ctx)
 	if err != nil {
 		return page, err
 	}
 	p := d.pair(m)
 	list, err := d.trades(ctx, getFills, p, "sender", d.account.address, "timeStart", httpx.Millis(q.Since),
-		"timeEnd", httpx.Millis(q.Until.Add(-time.Millisecond)), "sort", "asc", "limit", strconv.Itoa(pageSize), "after", q.Cursor)
+		"timeEnd", httpx.Millis(q.Until.Add(-time.Millisecond)), "sort", "asc",
+		"limit", strconv.Itoa(pageSize), "after", q.Cursor)
 	if err != nil {
 		return page, err
 	}
@@ -130,8 +132,9 @@ func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQu
 			}
 			page.Rows = append(page.Rows, exchange.Fill{
 				ID: t.ID, OrderID: o.ID, Side: o.Side, Price: t.Price.Value, Amount: t.Amount.Value,
-				Cost: t.Price.Value.Mul(t.Amount.Value).Truncate(p.quote.decimals),
-				Fee:  exchange.Fee{Asset: l.name(assetID(o.FeeAsset)), Amount: fee.Value}, Maker: o.Side != t.taker(), Time: t.Time.UTC(),
+				Cost:  t.Price.Value.Mul(t.Amount.Value).Truncate(p.quote.decimals),
+				Fee:   exchange.Fee{Asset: l.name(assetID(o.FeeAsset)), Amount: fee.Value},
+				Maker: o.Side != t.taker(), Time: t.Time.UTC(),
 			})
 		}
 	}
@@ -189,7 +192,8 @@ func (k candleRow) Validate() error {
 
 // Candles asks for the next trade at the start of a long range and after an idle page, and goes on from there. Walking
 // through the years before a market opened would take thousands of calls.
-func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, q exchange.PageQuery) (page exchange.Page[exchange.Candle], err error) {
+func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, q exchange.PageQuery,
+) (page exchange.Page[exchange.Candle], err error) {
 	length, from := lengths[interval], q.Since
 	span := candlesPerCall * length
 	cursor, busy := strings.CutPrefix(q.Cursor, busyCursor)

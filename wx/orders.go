@@ -16,11 +16,17 @@ import (
 
 var (
 	// Without its headers, this path would be read as a book's.
-	getOrder  = &httpx.Endpoint{Op: "order", Method: "GET", Path: "/matcher/orderbook/{key}/{id}", Signed: true, Limits: matcherLimits}
-	getOpen   = &httpx.Endpoint{Op: "open orders", Method: "GET", Path: bookPath + "/publicKey/{key}", Signed: true, Limits: matcherLimits}
+	getOrder = &httpx.Endpoint{
+		Op: "order", Method: "GET", Path: "/matcher/orderbook/{key}/{id}", Signed: true, Limits: matcherLimits,
+	}
+	getOpen = &httpx.Endpoint{
+		Op: "open orders", Method: "GET", Path: bookPath + "/publicKey/{key}", Signed: true, Limits: matcherLimits,
+	}
 	getClosed = &httpx.Endpoint{Op: "order history", Method: "GET", Path: getOpen.Path, Signed: true, Limits: matcherLimits}
 	// A cancel is signed in its body. With a timestamp in place of an id it takes the whole market.
-	postCancel    = &httpx.Endpoint{Op: "cancel order", Method: "POST", Path: bookPath + "/cancel", Urgent: true, Repeatable: true, Limits: matcherLimits}
+	postCancel = &httpx.Endpoint{
+		Op: "cancel order", Method: "POST", Path: bookPath + "/cancel", Urgent: true, Repeatable: true, Limits: matcherLimits,
+	}
 	postCancelAll = &httpx.Endpoint{Op: "cancel all", Method: "POST", Path: postCancel.Path, Urgent: true, Limits: matcherLimits}
 )
 
@@ -119,11 +125,13 @@ func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (excha
 	return d.unified(ctx, l, d.pair(m), row)
 }
 
-func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, _ exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, _ exchange.PageQuery,
+) (exchange.Page[exchange.Order], error) {
 	return d.orders(ctx, getOpen, m, "activeOnly=true")
 }
 
-func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, _ exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, _ exchange.PageQuery,
+) (exchange.Page[exchange.Order], error) {
 	page, err := d.orders(ctx, getClosed, m, "closedOnly=true")
 	if len(page.Rows) >= keptOrders {
 		page.Floor = slices.MinFunc(page.Rows, func(a, b exchange.Order) int { return a.Created.Compare(b.Created) }).Created
@@ -131,7 +139,8 @@ func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, _ exchange
 	return page, err
 }
 
-func (d *driver) orders(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, query string) (page exchange.Page[exchange.Order], err error) {
+func (d *driver) orders(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, query string,
+) (page exchange.Page[exchange.Order], err error) {
 	l, err := d.accountListing(ctx)
 	if err != nil {
 		return page, err
@@ -155,7 +164,8 @@ type cancelBody struct {
 	Signature string `json:"signature"`
 }
 
-func (d *driver) cancel(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, body cancelBody, message []byte, out any) (err error) {
+func (d *driver) cancel(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, body cancelBody, message []byte, out any,
+) (err error) {
 	if err := d.account.ready(); err != nil {
 		return err
 	}
@@ -206,7 +216,8 @@ func (r *batchReply) Validate() error {
 func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
 	var reply batchReply
 	now := d.Now(ctx).UnixMilli()
-	if err := d.cancel(ctx, postCancelAll, m, cancelBody{Timestamp: now}, timeMessage(d.account.public, now), &reply); err != nil {
+	err := d.cancel(ctx, postCancelAll, m, cancelBody{Timestamp: now}, timeMessage(d.account.public, now), &reply)
+	if err != nil {
 		return err
 	}
 	for _, item := range slices.Concat(reply.Items...) {
@@ -214,7 +225,9 @@ func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
 		if item.Validate() != nil && code != codeMarketCancel && !errors.Is(matcherKinds[code], exchange.ErrNotFound) {
 			// The item's own text is left out: it has not been through the transport's redaction.
 			n, _ := strconv.ParseUint(code, 10, 32)
-			return &exchange.Error{Kind: exchange.ErrUnavailable, Code: httpx.Count(int(n)), Message: "an order was not cancelled"}
+			return &exchange.Error{
+				Kind: exchange.ErrUnavailable, Code: httpx.Count(int(n)), Message: "an order was not cancelled",
+			}
 		}
 	}
 	return nil

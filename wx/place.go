@@ -17,8 +17,12 @@ import (
 // An order's id is the hash of its bytes, so the matcher cannot place the same body twice. Only the path tells a market
 // order from a limit order.
 var (
-	postLimit  = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/matcher/orderbook", Repeatable: true, Limits: matcherLimits}
-	postMarket = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/matcher/orderbook/market", Repeatable: true, Limits: matcherLimits}
+	postLimit = &httpx.Endpoint{
+		Op: "place order", Method: "POST", Path: "/matcher/orderbook", Repeatable: true, Limits: matcherLimits,
+	}
+	postMarket = &httpx.Endpoint{
+		Op: "place order", Method: "POST", Path: "/matcher/orderbook/market", Repeatable: true, Limits: matcherLimits,
+	}
 )
 
 // An order lasts for orderLife and a random part of a day, which gives the equal orders of two processes different ids.
@@ -87,7 +91,8 @@ func checkRule(what string, d, step, least, most decimal.Decimal, of string) err
 	if below.Sign() > 0 {
 		nearest = num.Text(below) + " or " + nearest
 	}
-	return httpx.Refuse(exchange.ErrInvalid, "%s %s is off the %s step of %s: use %s", what, num.Text(d), num.Text(step), of, nearest)
+	return httpx.Refuse(exchange.ErrInvalid, "%s %s is off the %s step of %s: use %s",
+		what, num.Text(d), num.Text(step), of, nearest)
 }
 
 // worstPrice goes by the best price and not by the depth that the amount needs, where a thin book has absurd levels.
@@ -98,8 +103,8 @@ func (d *driver) worstPrice(ctx context.Context, m exchange.Market, side exchang
 		levels = book.Bids
 	}
 	if err != nil || len(levels) == 0 {
-		return decimal.Zero, cmp.Or[error](err,
-			httpx.Refuse(exchange.ErrUnavailable, "the book of %s has nothing for a market %s: use a limit order", m.Symbol, side))
+		return decimal.Zero, cmp.Or[error](err, httpx.Refuse(exchange.ErrUnavailable,
+			"the book of %s has nothing for a market %s: use a limit order", m.Symbol, side))
 	}
 	best := levels[0].Price
 	if side == exchange.Sell {
@@ -176,7 +181,8 @@ func (d *driver) PlaceOrder(ctx context.Context, _ exchange.Market, p exchange.P
 	if p.Type == exchange.MarketOrder {
 		ep = postMarket
 	}
-	err = d.http.Do(ctx, ep, httpx.Request{Body: body, NotBefore: p.NotBefore, Deadline: p.Deadline}, &acceptance{receipt{want: id}})
+	req := httpx.Request{Body: body, NotBefore: p.NotBefore, Deadline: p.Deadline}
+	err = d.http.Do(ctx, ep, req, &acceptance{receipt{want: id}})
 	if e := detail(err); e.NoEffect {
 		switch {
 		case e.Code == codeWrongMatcher:

@@ -114,7 +114,9 @@ func checkedSign(key Key, public [idSize]byte, timeout time.Duration) func(conte
 		case caller.Err() != nil:
 			return "", &exchange.Error{Err: caller.Err(), NoEffect: true}
 		case err != nil && ctx.Err() != nil:
-			return "", &exchange.Error{Kind: exchange.ErrUnavailable, Message: "the key is too slow", Err: ctx.Err(), NoEffect: true}
+			return "", &exchange.Error{
+				Kind: exchange.ErrUnavailable, Message: "the key is too slow", Err: ctx.Err(), NoEffect: true,
+			}
 		case err != nil:
 			return "", &exchange.Error{Kind: exchange.ErrAuth, Message: "the key did not sign", Err: err, NoEffect: true}
 		case len(signature) != curve.SignatureSize ||

@@ -21,8 +21,10 @@ import (
 // There is no call that withdraws: the account pays the gateway's proxy address, or the recipient itself, on the chain.
 // A transfer's id is the hash of its bytes, so the chain cannot take the same body twice.
 var (
-	postTransfer = &httpx.Endpoint{Op: "withdraw", Method: "POST", Path: "/transactions/broadcast", Host: nodeHost, Repeatable: true, Limits: broadcastLimits}
-	getTransfer  = &httpx.Endpoint{Op: "transfer", Method: "GET", Path: "/transactions/info/{id}", Host: nodeHost, Limits: nodeLimits}
+	postTransfer = &httpx.Endpoint{
+		Op: "withdraw", Method: "POST", Path: "/transactions/broadcast", Host: nodeHost, Repeatable: true, Limits: broadcastLimits,
+	}
+	getTransfer = &httpx.Endpoint{Op: "transfer", Method: "GET", Path: "/transactions/info/{id}", Host: nodeHost, Limits: nodeLimits}
 )
 
 var (
@@ -65,7 +67,8 @@ func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.Wi
 }
 
 // planTransfer makes every check that can be made, and gives the transfer after which the amount arrives.
-func (d *driver) planTransfer(ctx context.Context, platform string, r exchange.WithdrawRequest) (*transfer, exchange.Fee, error) {
+func (d *driver) planTransfer(ctx context.Context, platform string, r exchange.WithdrawRequest,
+) (*transfer, exchange.Fee, error) {
 	if err := d.checkRecipient(platform, r.Address); err != nil {
 		return nil, exchange.Fee{}, err
 	}
@@ -101,7 +104,8 @@ func (d *driver) checkRecipient(platform, address string) error {
 			return &exchange.Error{Kind: exchange.ErrInvalid, Err: err}
 		}
 	case isWavesAddress(address):
-		return httpx.Refuse(exchange.ErrInvalid, "%s is a Waves address, not one on %s: use the network %s", address, platform, waves)
+		return httpx.Refuse(exchange.ErrInvalid, "%s is a Waves address, not one on %s: use the network %s",
+			address, platform, waves)
 	case strings.ContainsAny(address, `/\ `) || strings.Trim(address, ".") == "": // it travels in a path
 		return httpx.Refuse(exchange.ErrInvalid, "%q is not an address on %s", address, platform)
 	}
