@@ -201,7 +201,7 @@ func (d *driver) Networks(ctx context.Context, name string) ([]exchange.Network,
 		return nil, err
 	}
 	networks := []exchange.Network{
-		{Name: waves, ID: waves, CanDeposit: true, CanWithdraw: true, NoMemo: true, AmountStep: a.step()},
+		{Name: waves, ID: waves, Internal: true, CanDeposit: true, CanWithdraw: true, NoMemo: true, AmountStep: a.step()},
 	}
 	if id == waves {
 		networks[0].Fee = decimal.NewNullDecimal(nodeFee)

@@ -76,7 +76,7 @@ func TestGateway(t *testing.T) {
 		}
 	}
 	chain := func(fee, step string) string {
-		return `{"name":"WAVES","id":"WAVES","can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":` + fee +
+		return `{"name":"WAVES","id":"WAVES","internal":true,"can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":` + fee +
 			`,"min_amount":"0","max_amount":"0","amount_step":"` + step + `"}`
 	}
 	const transactions = `,"transactions":[{"transaction_id":"on-waves","platform_id":"WAVES"},{"transaction_id":"0x1","platform_id":"BSC"}]`
@@ -104,7 +104,7 @@ func TestGateway(t *testing.T) {
 			Want:    `{"asset":"USDT","network":"BSC","address":"0xdef"}`},
 		{Name: "a deposit address on Waves", Call: func(c *Client) (any, error) { return c.DepositAddress(ctx, "USDT", "WAVES") },
 			Want: `{"asset":"USDT","network":"WAVES","address":"` + ownAddress + `"}`},
-		{Name: "recorded token and deposit address", Call: func(c *Client) (any, error) { return c.DepositAddress(ctx, "ERGO", "BSC") },
+		{Name: "recorded token and deposit address", Call: func(c *Client) (any, error) { return c.DepositAddress(ctx, "ERGO", "") },
 			Replies: replies{tokenRoute: "@gateway_token", depositTermsRoute: gatewayPage(termsOf("ERGO", "BSC", recordedERGO, "")),
 				"GET /assets/details/" + recordedERGO: `{"decimals":8}`, "GET /v1/deposit/addresses/ERGO/BSC": "@gateway_deposit_address"},
 			Want: `{"asset":"ERGO","network":"BSC","address":"9fRAAQjF8Yqg7qicQCL884zjimsRnuwsSavsM1rUdDaoG8mThku"}`},
