@@ -95,7 +95,10 @@ type symbolRow struct {
 func (s *server) toSymbol(m engine.Market, permissionSets [][]string) symbolRow {
 	off := fixed(decimal.Zero)
 	filters := []filter{
-		{FilterType: "PRICE_FILTER", MinPrice: fixed(m.MinPrice), MaxPrice: fixed(m.MaxPrice), TickSize: fixed(m.PriceStep)},
+		{
+			FilterType: "PRICE_FILTER", MinPrice: fixed(m.MinPrice), MaxPrice: fixed(m.MaxPrice),
+			TickSize: fixed(m.PriceStep),
+		},
 		{FilterType: "LOT_SIZE", MinQty: fixed(m.MinAmount), MaxQty: fixed(m.MaxAmount), StepSize: fixed(m.AmountStep)},
 		{FilterType: "MARKET_LOT_SIZE", MinQty: off, MaxQty: fixed(m.MaxMarketAmount), StepSize: off},
 		{

@@ -331,7 +331,9 @@ func (s *server) cancelReplace(c call) (any, error) {
 	case 0:
 		return nil, refusal{Code: -2022, Msg: "Order cancel-replace failed.", Data: both, status: http.StatusBadRequest}
 	case 1:
-		return nil, refusal{Code: -2021, Msg: "Order cancel-replace partially failed.", Data: both, status: http.StatusConflict}
+		return nil, refusal{
+			Code: -2021, Msg: "Order cancel-replace partially failed.", Data: both, status: http.StatusConflict,
+		}
 	}
 	return both, nil
 }

@@ -162,7 +162,8 @@ func (s *server) pair(amountAsset, priceAsset string) (p pair, err error) {
 	case p.base.id == p.quote.id:
 		return p, reject(9440776, "The amount and price assets must be different")
 	case s.reversed(p):
-		return p, reject(reversedPair, "The {{assetPair}} asset pair should be reversed", "assetPair", p.base.id+"-"+p.quote.id)
+		return p, reject(reversedPair, "The {{assetPair}} asset pair should be reversed",
+			"assetPair", p.base.id+"-"+p.quote.id)
 	}
 	return p, nil
 }
@@ -263,7 +264,9 @@ func seed(e *engine.Engine) error {
 		{"POINT", native, 2, "0.00000001", "0.25", "1000"},
 	} {
 		e.AddAsset(engine.Asset{Name: s.name, Decimals: s.decimals, Networks: []engine.Network{{Name: native}}})
-		m := exchange.Market{Symbol: s.name + "/" + s.quote, PriceStep: d(s.priceStep), AmountStep: decimal.New(1, -s.decimals)}
+		m := exchange.Market{
+			Symbol: s.name + "/" + s.quote, PriceStep: d(s.priceStep), AmountStep: decimal.New(1, -s.decimals),
+		}
 		err := cmp.Or(e.SetBalance(engine.Trading, s.name, d("1000000")), e.SeedMarket("wx", m, d(s.price), d(s.lot)))
 		if err != nil {
 			return err

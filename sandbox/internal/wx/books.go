@@ -109,7 +109,7 @@ func snap[Level any](s *server, r *front.Request, p pair, convert func(engine.Le
 		depth = 100
 	}
 	bids, asks := s.Engine.Book(p.Symbol, depth)
-	return snapshot[Level]{Timestamp: r.Now.UnixMilli(), Bids: front.Map(bids, convert), Asks: front.Map(asks, convert)}, nil
+	return snapshot[Level]{r.Now.UnixMilli(), nil, front.Map(bids, convert), front.Map(asks, convert)}, nil
 }
 
 func (s *server) book(r *front.Request, p pair) (any, error) {

@@ -100,6 +100,8 @@ func publishedRates() map[string]json.Number {
 	return byID
 }
 
+func rateList(*front.Request) (any, error) { return publishedRates(), nil }
+
 // feeMode has one of its fields set.
 type feeMode struct {
 	Dynamic   *dynamicFee   `json:"dynamic,omitempty"`

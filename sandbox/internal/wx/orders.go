@@ -158,9 +158,9 @@ func wordPlacement(err error, id string) (r rejection) {
 	case is(engine.ErrDeadline):
 		return errExpiresSoon
 	case is(engine.ErrAmountStep, engine.ErrAmountSmall, engine.ErrAmountLarge, engine.ErrCost):
-		return reject(9441026, "The order's amount does not meet the matcher's requirements: {{details}}", "details", err.Error())
+		return reject(9441026, "The order's amount does not meet the restrictions: {{details}}", "details", err.Error())
 	case is(engine.ErrPriceStep, engine.ErrPriceRange):
-		return reject(9441282, "The order's price does not meet the matcher's requirements: {{details}}", "details", err.Error())
+		return reject(9441282, "The order's price does not meet the restrictions: {{details}}", "details", err.Error())
 	case is(engine.ErrTooMany):
 		return reject(3148039, "The limit of {{limit}} active orders has been reached", "limit", strconv.Itoa(maxOpen))
 	case is(engine.ErrDuplicateID):

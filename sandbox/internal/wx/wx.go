@@ -32,6 +32,8 @@ const (
 	testnetMatcherKey = "8QUAqtTckM5B8gvcuP7mMswat9SjKUuafJMusEoSn1Gy"
 )
 
+const demoPhrase = "sandbox wx demo account this phrase is public so never send real funds to it"
+
 // maxOpen is the cap on an account's open orders.
 const maxOpen = 400
 
@@ -39,7 +41,7 @@ const maxOpen = 400
 func Provider() front.Provider {
 	return front.Provider{
 		Name:        "wx",
-		Credentials: auth.Credentials{Secret: "sandbox wx demo account this phrase is public so never send real funds to it"},
+		Credentials: auth.Credentials{Secret: demoPhrase},
 		Engine: &engine.Options{
 			WholeUnits: true, MaxOpen: maxOpen, Networks: map[string]string{"ERC20": "ETH", "TRC20": "TRX"},
 			DepositID: func(seq int64, _ time.Time) string { return madeUp("deposit", seq) },
@@ -95,11 +97,13 @@ func (s *server) Routes() []front.Route {
 
 	const book = "/matcher/orderbook/{a}/{b}"
 	lookup := route("GET "+book, front.Lookup, s.orderOfKey)
-	lookup.When = func(r *front.Request) bool { return r.Header.Get("Signature") != "" && r.Header.Get("Timestamp") != "" }
+	lookup.When = func(r *front.Request) bool {
+		return r.Header.Get("Signature") != "" && r.Header.Get("Timestamp") != ""
+	}
 	return []front.Route{
 		route("GET /matcher", front.Read, func(*front.Request) (any, error) { return matcherKey, nil }),
 		route("GET /matcher/settings", front.Read, s.settings),
-		route("GET /matcher/settings/rates", front.Read, func(*front.Request) (any, error) { return publishedRates(), nil }),
+		route("GET /matcher/settings/rates", front.Read, rateList),
 		route("GET /matcher/orderbook", front.Read, s.books),
 		lookup, // the same path is a book if it comes without the headers
 		route("GET "+book, front.Read, s.onPair(s.book)),
