@@ -1,0 +1,284 @@
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bourse/bourse/exchange"
+)
+
+// The results of a check.
+const (
+	passed  = "ok"
+	warned  = "warn"
+	failed  = "fail"
+	skipped = "skip"
+)
+
+// tolerableSkew is the most that Binance, the strictest, lets a timestamp run ahead.
+const tolerableSkew = time.Second
+
+// check is one finding of doctor.
+type check struct {
+	Name   string `json:"check"`
+	Result string `json:"result"`
+	Detail string `json:"detail"`
+	Fix    string `json:"fix,omitempty"`
+	err    error
+}
+
+func failedCheck(name string, err error, fix string) check {
+	return check{Name: name, Result: failed, Detail: message(err), Fix: fix, err: err}
+}
+
+func (a *app) doctorCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "doctor",
+		Short: "Check the host, the clock and the key",
+		Long: `Check the host, the clock and the key, and say what to fix. It only reads. The
+exit code is that of the first check that fails; a warning leaves it 0.`,
+		Args: takes(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			t, err := a.target()
+			if err != nil {
+				return err
+			}
+			if _, err := t.openCaller(public); err != nil {
+				return err
+			}
+			checks := a.examine(cmd.Context(), t)
+			if err := cmd.Context().Err(); err != nil {
+				return err
+			}
+			if err := a.show(checks, func(p *page) { drawChecks(p, t, checks) }); err != nil {
+				return err
+			}
+			if i := slices.IndexFunc(checks, func(c check) bool { return c.err != nil }); i >= 0 {
+				return classify(checks[i].err).errorf("the %s check failed", checks[i].Name)
+			}
+			return nil
+		},
+	}
+}
+
+func (a *app) examine(ctx context.Context, t *target) []check {
+	host := a.checkHost(ctx, t)
+	if host.err != nil {
+		const why = "the host must answer first"
+		return []check{host, {Name: "clock", Result: skipped, Detail: why}, {Name: "key", Result: skipped, Detail: why}}
+	}
+	return []check{host, a.checkClock(ctx, t), checkKey(ctx, t)}
+}
+
+func drawChecks(p *page, t *target, checks []check) {
+	p.line(span{t.String(), bold})
+	styles := map[string]style{passed: green, warned: yellow, failed: red, skipped: faint}
+	for _, c := range checks {
+		p.line(span{fmt.Sprintf("%-4s", c.Result), styles[c.Result]}, plainf(" %-5s ", c.Name), plain(c.Detail))
+		for line := range strings.Lines(c.Fix) {
+			p.line(plainf("%12s", "→"), plain(strings.TrimSpace(line)))
+		}
+	}
+}
+
+func (a *app) checkHost(ctx context.Context, t *target) check {
+	began, detail := time.Now(), "answered"
+	var err error
+	if t.name == openapiName {
+		_, err = a.hostDate(ctx, t)
+	} else if client, _ := t.open(public); client != nil {
+		var markets []exchange.Market
+		markets, err = client.Markets(ctx)
+		detail = "listed " + count(len(markets), "market")
+	}
+	if err != nil {
+		return failedCheck("host", err, hostFix(t, err))
+	}
+	return check{Name: "host", Result: passed, Detail: fmt.Sprintf("%s in %d ms", detail, time.Since(began).Milliseconds())}
+}
+
+func hostFix(t *target, err error) string {
+	_, unknownName := errors.AsType[*net.DNSError](err)
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
+	e, _ := errors.AsType[*exchange.Error](err)
+	switch {
+	case unknownName:
+		return "Check the host's spelling and this machine's DNS."
+	case untrusted:
+		return "Check this machine's date and root certificates, and any proxy in between."
+	case errors.Is(err, exchange.ErrRateLimited):
+		return "Stop the other programs on this IP address, and wait."
+	case errors.Is(err, exchange.ErrPermission):
+		return "The provider refuses this IP address or country."
+	case e != nil && e.Status >= http.StatusInternalServerError:
+		return "The provider is down or has closed: look at its status page."
+	case e != nil && e.Status != 0:
+		return fmt.Sprintf("This host does not answer as %s does: check --base-url and %s.", t.title, t.variable("BASE_URL"))
+	case t.onLoopback():
+		return `Start "bourse sandbox", and use the addresses that it prints.`
+	}
+	return "Check the network, the firewall and HTTPS_PROXY, or raise --timeout."
+}
+
+// hostDate reads the Date header of any reply from the host. It is zero if there is none.
+func (a *app) hostDate(ctx context.Context, t *target) (time.Time, error) {
+	ctx, cancel := context.WithTimeout(ctx, a.flags.timeout)
+	defer cancel()
+	req, err := http.NewRequestWithContext(ctx, http.MethodHead, t.url(), nil)
+	if err != nil {
+		return time.Time{}, err
+	}
+	req.Close = true
+	req.Header.Set("Cache-Control", "no-cache")
+	// The transport alone follows no redirect to another host.
+	transport := http.DefaultTransport
+	if a.network != nil {
+		transport = a.network.Transport
+	}
+	resp, err := transport.RoundTrip(req)
+	if err != nil {
+		return time.Time{}, classUnavailable.errorf("%w", err)
+	}
+	defer resp.Body.Close()
+	date, _ := http.ParseTime(resp.Header.Get("Date"))
+	return date, nil
+}
+
+func (a *app) checkClock(ctx context.Context, t *target) check {
+	before, source := a.now(), "the provider's"
+	var theirs time.Time
+	var blur time.Duration
+	err := errors.ErrUnsupported
+	if client, _ := t.open(public); client != nil {
+		theirs, err = client.ServerTime(ctx)
+	}
+	if errors.Is(err, errors.ErrUnsupported) {
+		if theirs, err = a.hostDate(ctx, t); err == nil && theirs.IsZero() {
+			return check{Name: "clock", Result: skipped, Detail: "the host does not tell its time"}
+		}
+		source, blur = "the host's Date header", time.Second/2 // the header drops the fraction
+	}
+	if err != nil {
+		return failedCheck("clock", err, hostFix(t, err))
+	}
+
+	// The provider read its clock somewhere on the round trip.
+	half := a.now().Sub(before) / 2
+	ahead := before.Add(half).Sub(theirs.Add(blur))
+	if ahead.Abs() <= tolerableSkew+half+blur {
+		within := (ahead.Abs() + half + blur).Truncate(time.Millisecond) + time.Millisecond
+		return check{Name: "clock", Result: passed, Detail: fmt.Sprintf("within %v of %s", within, source)}
+	}
+	direction := "ahead of"
+	if ahead < 0 {
+		direction = "behind"
+	}
+	fix := "Turn on automatic time (NTP). Bourse corrects for this, but other programs may be refused."
+	if t.name == openapiName {
+		fix = "Turn on automatic time (NTP): the request for a token is signed with this clock."
+	}
+	return check{
+		Name: "clock", Result: warned, Fix: fix,
+		Detail: fmt.Sprintf("this machine is %v %s %s", ahead.Abs().Round(100*time.Millisecond), direction, source),
+	}
+}
+
+func checkKey(ctx context.Context, t *target) check {
+	if err := t.checkKeys(); err != nil {
+		var names []string
+		for _, suffix := range t.needs {
+			names = append(names, t.variable(suffix))
+		}
+		return failedCheck("key", err, "Set "+strings.Join(names, ", ")+" in the environment or in an --env-file.")
+	}
+	c, err := tryKey(ctx, t)
+	if err != nil {
+		c = failedCheck("key", err, keyFix(t, err))
+	}
+	if slips := keySlips(t); slips != "" && c.Result != passed {
+		c.Fix = slips + c.Fix
+	}
+	return c
+}
+
+func tryKey(ctx context.Context, t *target) (check, error) {
+	c := check{Name: "key", Result: passed, Detail: "from " + t.keys.source + ": "}
+	if t.name == openapiName {
+		client, err := t.openOpenAPI(signed)
+		if err == nil {
+			_, err = client.Verify(ctx)
+		}
+		c.Detail += "got a token, and the service accepts it"
+		return c, err
+	}
+	client, err := t.open(signed)
+	if err != nil {
+		return c, err
+	}
+	balances, err := client.Balances(ctx)
+	if err != nil {
+		return c, err
+	}
+	c.Detail += "read the balances of " + count(len(balances), "asset")
+	if t.name != wxName {
+		return c, nil
+	}
+	// Any text is the seed phrase of some account, so the only sign of a wrong one is that it is empty.
+	key, err := t.wavesKey()
+	if err != nil {
+		return c, err
+	}
+	c.Detail += " at " + key.Address(chainOf(t.config.Testnet))
+	if len(balances) == 0 {
+		c.Result, c.Fix = warned, "If that is not your address, check the seed phrase, where every space counts."
+	}
+	return c, nil
+}
+
+func keyFix(t *target, err error) string {
+	switch {
+	case errors.Is(err, exchange.ErrClockSkew):
+		return "Turn on automatic time (NTP), and look for a proxy that delays requests."
+	case errors.Is(err, exchange.ErrPermission):
+		return "Let the key read the account, and add this machine's IP address to its allowed ones."
+	case !errors.Is(err, exchange.ErrAuth):
+		return hostFix(t, err)
+	}
+	fix := "Copy the keys again, and check that they are still active and allow this IP address."
+	if t.testnetHost != "" && t.name != wxName && !t.onLoopback() {
+		fix += "\nTestnet keys work only with --testnet, and live keys only without it."
+	}
+	return fix + "\n" + `"bourse sign" shows a signed request, to compare with the vendor's page.`
+}
+
+// keySlips names, a line each, what a careless paste has left in the keys.
+func keySlips(t *target) (lines string) {
+	values := t.keys.values()
+	for _, suffix := range []string{"KEY", "SECRET", "PASSPHRASE"} {
+		value, slip := values[suffix], ""
+		switch inner := trimBlank(value); {
+		case value == "":
+		case inner != value:
+			slip = "has a space at its start or end"
+		case closingQuote([]rune(inner)[0]) != "":
+			slip = "has its quotes as part of the value"
+		case strings.HasPrefix(inner, "$"):
+			slip = "begins with $, but variables in it are not expanded"
+		case suffix == "SECRET" && value == t.keys.Key:
+			slip = "is the same as the key"
+		}
+		if slip != "" {
+			lines += t.variable(suffix) + " " + slip + ".\n"
+		}
+	}
+	return lines
+}

@@ -1,0 +1,191 @@
+package main
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"os"
+	"runtime"
+	"strings"
+	"time"
+
+	"github.com/rivo/uniseg"
+	"github.com/shopspring/decimal"
+	"golang.org/x/term"
+)
+
+// stream is standard output or standard error.
+type stream struct {
+	io.Writer
+	terminal, color bool
+	width           int
+}
+
+func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+func newStream(f *os.File) stream {
+	s := stream{Writer: f, terminal: isTerminal(f), width: 80}
+	if width, _, err := term.GetSize(int(f.Fd())); err == nil && width > 0 {
+		s.width = width
+	}
+	// The old Windows console would print the codes.
+	capable := os.Getenv("TERM") != "dumb" && (runtime.GOOS != "windows" || os.Getenv("WT_SESSION") != "")
+	s.color = s.terminal && capable && os.Getenv("NO_COLOR") == ""
+	return s
+}
+
+// style is the parameter of an SGR escape code.
+type style string
+
+const (
+	bold   style = "1"
+	faint  style = "2"
+	red    style = "31"
+	green  style = "32"
+	yellow style = "33"
+)
+
+// span is text in one style.
+type span struct {
+	text  string
+	style style
+}
+
+func plain(text string) span { return span{text: text} }
+
+func plainf(format string, args ...any) span { return plain(fmt.Sprintf(format, args...)) }
+
+// page gathers output for people. All text on it is escaped, so no command can forget to.
+type page struct {
+	to  stream
+	buf bytes.Buffer
+}
+
+func (s stream) page() *page { return &page{to: s} }
+
+func (p *page) flush() error {
+	_, err := p.buf.WriteTo(p.to)
+	return err
+}
+
+func (p *page) paint(s span) string {
+	text := terminalText(s.text)
+	if !p.to.color || s.style == "" || text == "" {
+		return text
+	}
+	return "\x1b[" + string(s.style) + "m" + text + "\x1b[0m"
+}
+
+// line adds spans with a space between them.
+func (p *page) line(spans ...span) {
+	for i, s := range spans {
+		if i > 0 {
+			p.buf.WriteByte(' ')
+		}
+		p.buf.WriteString(p.paint(s))
+	}
+	p.buf.WriteByte('\n')
+}
+
+// field adds a labelled value, unless it is empty.
+func (p *page) field(label, value string) {
+	if value != "" {
+		p.line(span{fmt.Sprintf("%-12s", label), faint}, plain(value))
+	}
+}
+
+// column is a table's heading. The cells of a numeric column line up on their decimal points.
+type column struct {
+	title   string
+	numeric bool
+}
+
+func words(title string) column   { return column{title: title} }
+func numbers(title string) column { return column{title: title, numeric: true} }
+
+func width(text string) int { return uniseg.StringWidth(terminalText(text)) }
+
+// fractionWidth counts a number's point and what follows it.
+func fractionWidth(number string) int {
+	if i := strings.IndexByte(number, '.'); i >= 0 {
+		return len(number) - i
+	}
+	return 0
+}
+
+// table adds aligned rows, leaving out any column that is empty in all of them.
+func (p *page) table(columns []column, rows [][]span) {
+	lines := make([]string, len(rows)+1)
+	for i, c := range columns {
+		var whole, fraction int
+		for _, row := range rows {
+			places := 0
+			if c.numeric {
+				places = fractionWidth(row[i].text)
+			}
+			whole, fraction = max(whole, width(row[i].text)-places), max(fraction, places)
+		}
+		if whole+fraction == 0 {
+			continue
+		}
+		total := max(whole+fraction, len(c.title))
+		add := func(line int, cell span, after int) {
+			if !c.numeric {
+				after = total - width(cell.text)
+			}
+			lines[line] += strings.Repeat(" ", total-width(cell.text)-after) + p.paint(cell) + strings.Repeat(" ", after+2)
+		}
+		add(0, span{c.title, bold}, 0)
+		for n, row := range rows {
+			add(n+1, row[i], fraction-fractionWidth(row[i].text))
+		}
+	}
+	for _, line := range lines {
+		p.buf.WriteString(strings.TrimRight(line, " ") + "\n")
+	}
+}
+
+// show prints a command's result: value under --json, and otherwise what draw puts on the page.
+func (a *app) show(value any, draw func(*page)) error {
+	if a.flags.json {
+		return writeJSON(a.out, value, "  ")
+	}
+	p := a.out.page()
+	draw(p)
+	return p.flush()
+}
+
+// showList is show for rows, of which there may be none.
+func showList[T any](a *app, rows []T, none string, draw func(*page)) error {
+	if len(rows) == 0 {
+		return a.show([]T{}, func(p *page) { p.line(plain(none)) })
+	}
+	return a.show(rows, draw)
+}
+
+// when gives a time in the chosen zone, to the second.
+func (a *app) when(t time.Time) string {
+	if t.IsZero() {
+		return ""
+	}
+	return t.In(a.zone).Format(time.DateTime + " MST")
+}
+
+func known(d decimal.NullDecimal) string {
+	if !d.Valid {
+		return ""
+	}
+	return d.Decimal.String()
+}
+
+func nonZero(d decimal.Decimal) string {
+	return known(decimal.NullDecimal{Decimal: d, Valid: !d.IsZero()})
+}
+
+// count gives "1 market" or "3 markets".
+func count(n int, noun string) string {
+	if n != 1 {
+		noun += "s"
+	}
+	return fmt.Sprint(n, " ", noun)
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"errors"
+
+	"github.com/spf13/cobra"
+
+	"github.com/bourse/bourse/sandbox"
+)
+
+// servedProvider is how to reach one provider of the sandbox. Its keys are public, and worth nothing.
+type servedProvider struct {
+	Name       string `json:"name"`
+	BaseURL    string `json:"base_url"`
+	Key        string `json:"key,omitempty"`
+	Secret     string `json:"secret"`
+	Passphrase string `json:"passphrase,omitempty"`
+}
+
+type served struct {
+	Providers []servedProvider `json:"providers"`
+	WalletURL string           `json:"wallet_url"`
+}
+
+func (a *app) sandboxCommand() *cobra.Command {
+	var options sandbox.Options
+	cmd := &cobra.Command{
+		Use:   "sandbox",
+		Short: "Serve the simulated providers on loopback",
+		Long: `Serve the simulated providers on loopback, for clients in any language, until
+interrupted. It prints their addresses and demo keys as an env file, or with
+--json as one line, once they are all listening.`,
+		Example: `  bourse sandbox > sandbox.env &
+  bourse --env-file sandbox.env -e okx buy btc/usdt 0.001 --price 50000`,
+		Args: takes(0, 0),
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			chosen, err := findProvider(a.flags.exchange)
+			if a.flags.exchange != "" && err != nil {
+				return err
+			}
+			s, err := sandbox.Start(options)
+			if err != nil {
+				return advise(err, "--addr is a loopback host and the first of %d free ports in a row.", len(providers())+1)
+			}
+			if err := a.announce(s, chosen.name); err != nil {
+				return errors.Join(err, s.Close())
+			}
+			<-cmd.Context().Done()
+			return s.Close()
+		},
+	}
+	cmd.Flags().StringVar(&options.Addr, "addr", "", "loopback `host:port` of the first provider (default free ports)")
+	cmd.Flags().BoolVar(&options.RateLimits, "rate-limits", false, "enforce the providers' published limits")
+	return cmd
+}
+
+func (a *app) announce(s *sandbox.Server, chosen string) error {
+	all := served{WalletURL: s.WalletURL()}
+	p := a.out.page()
+	set := func(name, value string) {
+		if value != "" {
+			p.line(plain(name + "=" + shellWord(value)))
+		}
+	}
+	p.line(span{"# The Bourse sandbox, with play money. Save this, and give it to --env-file.", faint})
+	set(exchangeVariable, chosen)
+	for _, provider := range providers() {
+		cfg := s.Config(provider.name)
+		c := cfg.Credentials
+		all.Providers = append(all.Providers, servedProvider{provider.name, cfg.BaseURL, c.Key, c.Secret, c.Passphrase})
+		p.line()
+		set(provider.variable("BASE_URL"), cfg.BaseURL)
+		set(provider.variable("KEY"), c.Key)
+		set(provider.variable("SECRET"), c.Secret)
+		set(provider.variable("PASSPHRASE"), c.Passphrase)
+		if provider.name == wxName {
+			set(walletVariable, all.WalletURL)
+		}
+	}
+	if a.flags.json {
+		return writeJSON(a.out, all, "")
+	}
+	if err := p.flush(); err != nil || !a.err.terminal {
+		return err
+	}
+	note := a.err.page()
+	note.line(span{"# Serving. Press Ctrl-C to stop.", faint})
+	return note.flush()
+}
