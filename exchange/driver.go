@@ -182,7 +182,8 @@ type FillsDriver interface {
 
 // NetworksDriver offers FeatureNetworks. Without it, the other funding calls get the zero Network.
 type NetworksDriver interface {
-	// Networks gives none for an unknown asset. Here and below, a ticker is in upper case.
+	// Networks gives none for an unknown asset, and may give those that it knows beside an error.
+	// Here and below, a ticker is in upper case.
 	Networks(ctx context.Context, asset string) ([]Network, error)
 }
 

@@ -6,6 +6,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"strings"
+
+	"github.com/bourse/bourse/internal/num"
 )
 
 // Networks lists the chains that an asset can be deposited or withdrawn on, with their fees and limits.
@@ -16,7 +18,10 @@ func (c *Client) Networks(ctx context.Context, asset string) ([]Network, error) 
 		return nil, c.fail(op, err)
 	}
 	networks, err := c.networks(ctx, asset)
-	return networks, c.fail(op, err)
+	if err != nil {
+		return nil, c.fail(op, err)
+	}
+	return networks, nil
 }
 
 // minAssetID is the length from which an asset's name is an id on a chain, whose case matters, and not a ticker.
@@ -50,9 +55,6 @@ func (c *Client) network(ctx context.Context, asset, name string) (Network, erro
 		return Network{}, c.need(FeatureNetworks, "leave the network empty")
 	}
 	networks, err := c.networks(ctx, asset)
-	if err != nil {
-		return Network{}, err
-	}
 	var all []string
 	var named []Network
 	for _, n := range networks {
@@ -61,6 +63,9 @@ func (c *Client) network(ctx context.Context, asset, name string) (Network, erro
 		if implied || name != "" && (strings.EqualFold(name, n.Name) || strings.EqualFold(name, n.ID)) {
 			named = append(named, n)
 		}
+	}
+	if err != nil && (name == "" || len(named) != 1) { // a part of the list will do for a network that is named
+		return Network{}, err
 	}
 	switch choice := strings.Join(all, " or "); len(named) {
 	case 0:
@@ -169,5 +174,5 @@ func (c *Client) checkWithdrawal(ctx context.Context, r *WithdrawRequest) (n Net
 	case n.NoMemo && r.Memo != "":
 		return n, refusef(errors.ErrUnsupported, "a memo cannot travel on %s: check the network, or drop the memo", n.Name)
 	}
-	return n, rule{n.AmountStep, n.MinAmount, n.MaxAmount}.check("amount", r.Amount, r.Asset+" on "+n.Name)
+	return n, checkRule(num.Rule{Step: n.AmountStep, Min: n.MinAmount, Max: n.MaxAmount}, "amount", r.Amount, r.Asset+" on "+n.Name)
 }

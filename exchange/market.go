@@ -1,8 +1,6 @@
 package exchange
 
 import (
-	"strings"
-
 	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/internal/num"
@@ -34,32 +32,22 @@ type Market struct {
 }
 
 // FloorPrice rounds a price down to the market's step.
-func (m Market) FloorPrice(price decimal.Decimal) decimal.Decimal { return floor(price, m.PriceStep) }
+func (m Market) FloorPrice(price decimal.Decimal) decimal.Decimal {
+	return num.Floor(price, m.PriceStep)
+}
 
 // CeilPrice rounds a price up to the market's step.
-func (m Market) CeilPrice(price decimal.Decimal) decimal.Decimal { return ceil(price, m.PriceStep) }
+func (m Market) CeilPrice(price decimal.Decimal) decimal.Decimal { return num.Ceil(price, m.PriceStep) }
 
 // FloorAmount rounds an amount down to the market's step.
 func (m Market) FloorAmount(amount decimal.Decimal) decimal.Decimal {
-	return floor(amount, m.AmountStep)
+	return num.Floor(amount, m.AmountStep)
 }
 
 // CeilAmount rounds an amount up to the market's step.
-func (m Market) CeilAmount(amount decimal.Decimal) decimal.Decimal { return ceil(amount, m.AmountStep) }
-
-// floor leaves an absurd number as it is, for the order's check to refuse.
-func floor(d, step decimal.Decimal) decimal.Decimal {
-	if step.Sign() <= 0 || num.Check(d) != nil || num.Check(step) != nil {
-		return d
-	}
-	steps, rest := d.QuoRem(step, 0)
-	if rest.Sign() < 0 {
-		steps = steps.Sub(decimal.New(1, 0))
-	}
-	return steps.Mul(step)
+func (m Market) CeilAmount(amount decimal.Decimal) decimal.Decimal {
+	return num.Ceil(amount, m.AmountStep)
 }
-
-func ceil(d, step decimal.Decimal) decimal.Decimal { return floor(d.Neg(), step).Neg() }
 
 // check refuses a well-formed order that breaks one of the market's rules.
 func (m *Market) check(r *OrderRequest) error {
@@ -67,18 +55,18 @@ func (m *Market) check(r *OrderRequest) error {
 		return refusef(ErrInvalid, "%s is not taking orders now", m.Symbol)
 	}
 	if !r.Price.IsZero() {
-		if err := (rule{m.PriceStep, m.MinPrice, m.MaxPrice}).check("price", r.Price, m.Symbol); err != nil {
+		if err := checkRule(num.Rule{Step: m.PriceStep, Min: m.MinPrice, Max: m.MaxPrice}, "price", r.Price, m.Symbol); err != nil {
 			return err
 		}
 	}
 	if r.Amount.IsZero() {
-		return rule{min: m.MinCost}.check("quote amount", r.QuoteAmount, m.Symbol)
+		return checkRule(num.Rule{Min: m.MinCost}, "quote amount", r.QuoteAmount, m.Symbol)
 	}
-	if err := (rule{m.AmountStep, m.MinAmount, m.MaxAmount}).check("amount", r.Amount, m.Symbol); err != nil {
+	if err := checkRule(num.Rule{Step: m.AmountStep, Min: m.MinAmount, Max: m.MaxAmount}, "amount", r.Amount, m.Symbol); err != nil {
 		return err
 	}
 	if r.Type == MarketOrder {
-		return rule{max: m.MaxMarketAmount}.check("a market order's amount", r.Amount, m.Symbol)
+		return checkRule(num.Rule{Max: m.MaxMarketAmount}, "a market order's amount", r.Amount, m.Symbol)
 	}
 	return m.checkCost(r.Price, r.Amount)
 }
@@ -112,27 +100,10 @@ func quotient(a, b decimal.Decimal, up bool) decimal.Decimal {
 	return q
 }
 
-// rule is what a price or an amount must obey.
-type rule struct{ step, min, max decimal.Decimal }
-
-// check names the nearest valid values when d breaks the rule.
-func (r rule) check(what string, d decimal.Decimal, of string) error {
-	switch {
-	case r.min.Sign() > 0 && num.Cmp(d, r.min) < 0:
-		return refusef(ErrInvalid, "%s %s is under the minimum of %s: use %s or more",
-			what, num.Text(d), of, num.Text(ceil(r.min, r.step)))
-	case r.max.Sign() > 0 && num.Cmp(d, r.max) > 0:
-		return refusef(ErrInvalid, "%s %s is over the maximum of %s: use %s or less",
-			what, num.Text(d), of, num.Text(floor(r.max, r.step)))
-	case num.Multiple(d, r.step):
-		return nil
+// checkRule refuses a price or an amount that breaks a rule, naming the nearest valid values.
+func checkRule(rule num.Rule, what string, d decimal.Decimal, of string) error {
+	if err := rule.Check(what, d, of); err != nil {
+		return refusef(ErrInvalid, "%v", err)
 	}
-	var nearest []string
-	for _, near := range []decimal.Decimal{floor(d, r.step), ceil(d, r.step)} {
-		if near.Sign() > 0 && near.Cmp(r.min) >= 0 && (r.max.Sign() <= 0 || near.Cmp(r.max) <= 0) {
-			nearest = append(nearest, num.Text(near))
-		}
-	}
-	return refusef(ErrInvalid, "%s %s is off the %s step of %s: use %s",
-		what, num.Text(d), num.Text(r.step), of, strings.Join(nearest, " or "))
+	return nil
 }

@@ -69,6 +69,7 @@ func (c *Client) prepare(ctx context.Context, r OrderRequest) (*submission, erro
 	}
 	if d, ok := c.driver.(PrepareDriver); ok {
 		if s.OrderID, s.prepared, err = d.PrepareOrder(ctx, *m, s.placement()); err != nil {
+			c.relearnRules(ctx, err)
 			return nil, err
 		}
 	}
@@ -138,12 +139,16 @@ func (c *Client) submit(ctx context.Context, s *submission) (Order, error) {
 		return c.recover(ctx, s, e)
 	}
 	c.claims.settle(s, &outcome{refusal: e})
-	if e.is(ErrInvalid) && e.Status != 0 && !errors.Is(e, ErrStale) {
-		// The order passed our checks and not the provider's, so the rules may have changed. If they cannot be read
-		// now, the refusal still stands.
+	c.relearnRules(ctx, e)
+	return Order{}, e
+}
+
+// relearnRules reloads the markets if an order passed our checks and not the provider's, since the rules may have
+// changed. If they cannot be read now, the refusal still stands.
+func (c *Client) relearnRules(ctx context.Context, refusal error) {
+	if errors.Is(refusal, ErrInvalid) && !errors.Is(refusal, ErrStale) {
 		_, _ = c.reload(ctx, c.markets.current.Load(), &c.markets.refuse)
 	}
-	return Order{}, e
 }
 
 // complete adds to a bare acknowledgement what the request says.

@@ -76,23 +76,10 @@ func (d *driver) prepare(ctx context.Context, m exchange.Market, p exchange.Plac
 
 // checkRule holds a figure to a rule that is newer than the one the caller's market list has.
 func checkRule(what string, d, step, least, most decimal.Decimal, of string) error {
-	switch {
-	case d.LessThan(least):
-		return httpx.Refuse(exchange.ErrInvalid, "%s %s is under the minimum of %s, which is now %s",
-			what, num.Text(d), of, num.Text(least))
-	case most.Sign() > 0 && d.GreaterThan(most):
-		return httpx.Refuse(exchange.ErrInvalid, "%s %s is over the maximum of %s, which is now %s",
-			what, num.Text(d), of, num.Text(most))
-	case num.Multiple(d, step):
-		return nil
+	if err := (num.Rule{Step: step, Min: least, Max: most}).Check(what, d, of); err != nil {
+		return httpx.Refuse(exchange.ErrInvalid, "%v", err)
 	}
-	below := d.Sub(d.Mod(step))
-	nearest := num.Text(below.Add(step))
-	if below.Sign() > 0 {
-		nearest = num.Text(below) + " or " + nearest
-	}
-	return httpx.Refuse(exchange.ErrInvalid, "%s %s is off the %s step of %s: use %s",
-		what, num.Text(d), num.Text(step), of, nearest)
+	return nil
 }
 
 // worstPrice goes by the best price and not by the depth that the amount needs, where a thin book has absurd levels.

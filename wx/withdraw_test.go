@@ -17,6 +17,7 @@ import (
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
 	"github.com/bourse/bourse/internal/wire"
+	"github.com/bourse/bourse/sandbox"
 	"github.com/bourse/bourse/wxauth"
 )
 
@@ -143,8 +144,8 @@ func TestBadWithdrawalsSignNoTransfer(t *testing.T) {
 		{"a mistyped proxy", same, proxy("", mistyped), exchange.ErrBadResponse, "proxy address"},
 		{"terms for another asset", same, proxy(`,"waves_asset_id":"`+btc+`"`, otherAddress), exchange.ErrBadResponse, "another asset"},
 		{"suspended just now", same, proxy(`,"status":"inactive"`, otherAddress), exchange.ErrUnavailable, "suspended"},
-		{"a new minimum", same, proxy(`,"allowed_amount":{"min":10.5}`, otherAddress), exchange.ErrInvalid, "now 10.5"},
-		{"a new maximum", same, proxy(`,"allowed_amount":{"max":11}`, otherAddress), exchange.ErrInvalid, "now 9.7"},
+		{"a new minimum", same, proxy(`,"allowed_amount":{"min":10.5}`, otherAddress), exchange.ErrInvalid, "use 10.5 or more"},
+		{"a new maximum", same, proxy(`,"allowed_amount":{"max":11}`, otherAddress), exchange.ErrInvalid, "use 9.7 or less"},
 		{"no fees", same, proxy(`,"fees":{"flat":null}`, otherAddress), exchange.ErrBadResponse, "make no sense"},
 		{"a rate of one", same, proxy(`,"fees":{"rate":1}`, otherAddress), exchange.ErrBadResponse, "make no sense"},
 		{"a rate of a half", same, proxy(`,"fees":{"rate":0.5}`, otherAddress), exchange.ErrInvalid, "over 10%"},
@@ -236,4 +237,22 @@ func TestPaymentsAreRememberedInBoundedMemory(t *testing.T) {
 	}
 	require.Len(t, p.all(), maxPayments)
 	assert.Equal(t, "5", p.all()[0].ID)
+}
+
+func TestAPaymentOnWavesNeedsNoGateway(t *testing.T) {
+	box, err := sandbox.Start(sandbox.Options{})
+	require.NoError(t, err)
+	defer box.Close()
+	c, err := New(box.Config("wx"), WithGatewayURL(testkit.NewMock(t).URL))
+	require.NoError(t, err)
+	payee, err := wxauth.NewKey("a throwaway payee")
+	require.NoError(t, err)
+
+	r := exchange.WithdrawRequest{Asset: "USDT", Address: payee.Address(wxauth.Mainnet), Amount: testkit.Dec("5")}
+	_, err = c.Withdraw(t.Context(), r)
+	assert.ErrorContains(t, err, "no such endpoint", "with no network named, the gateway's list matters")
+	r.Network = "waves"
+	sent, err := c.Withdraw(t.Context(), r)
+	require.NoError(t, err)
+	assert.Equal(t, "WAVES", sent.Network)
 }

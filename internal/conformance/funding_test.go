@@ -1,6 +1,7 @@
 package conformance
 
 import (
+	"slices"
 	"testing"
 	"time"
 
@@ -64,7 +65,8 @@ func TestTheNetworkIsNeverGuessed(t *testing.T) {
 			return
 		}
 		require.NoError(t, err)
-		require.GreaterOrEqual(t, len(networks), 2)
+		networks = slices.DeleteFunc(networks, func(n exchange.Network) bool { return n.Internal })
+		require.Len(t, networks, 2)
 		r := exchange.WithdrawRequest{Asset: "USDT", Address: "Texample", Amount: dec("100")}
 		for _, r.Network = range []string{"", "NOPE"} {
 			for _, err := range []error{second(s.Withdraw(t.Context(), r)), second(s.DepositAddress(t.Context(), "USDT", r.Network))} {
@@ -75,7 +77,7 @@ func TestTheNetworkIsNeverGuessed(t *testing.T) {
 		assert.Empty(t, s.behind.Withdrawals())
 
 		addresses := make(map[string]bool)
-		for _, n := range networks[:2] {
+		for _, n := range networks {
 			address, err := s.DepositAddress(t.Context(), "USDT", n.Name)
 			require.NoError(t, err)
 			addresses[address.Address], r.Network = true, n.Name

@@ -129,6 +129,12 @@ func TestANewListingAndAChangedStepNeedNoRestart(t *testing.T) {
 		_, err := s.PlaceOrder(t.Context(), limit(exchange.Buy, "0.001", "50000.015"))
 		assert.ErrorIs(t, err, exchange.ErrInvalid)
 		assert.ErrorContains(t, err, "use 50000.01 or 50000.02")
+
+		list(symbol, "1")
+		assert.ErrorIs(t, second(s.PlaceOrder(t.Context(), limit(exchange.Buy, "0.001", "50000.01"))), exchange.ErrInvalid)
+		m, err := s.Market(t.Context(), symbol)
+		require.NoError(t, err)
+		equal(t, "1", m.PriceStep)
 		assert.Len(t, s.behind.Orders(), 3)
 	})
 }
