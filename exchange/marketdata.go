@@ -116,9 +116,11 @@ func (c *Client) OrderBook(ctx context.Context, symbol string, depth int) (Order
 
 // bestFirst orders levels by rising (+1) or falling (-1) price, and keeps depth of them.
 func bestFirst(levels []Level, direction, depth int) []Level {
-	order := func(a, b Level) int { return direction * num.Cmp(a.Price, b.Price) }
-	if !slices.IsSortedFunc(levels, order) {
-		slices.SortFunc(levels, order)
+	for i := 1; i < len(levels); i++ {
+		if num.Cmp(levels[i-1].Price, levels[i].Price) == direction {
+			slices.SortFunc(levels, func(a, b Level) int { return direction * num.Cmp(a.Price, b.Price) })
+			break
+		}
 	}
 	if depth > 0 && len(levels) > depth {
 		return levels[:depth]

@@ -32,7 +32,7 @@ func Check(d decimal.Decimal) error {
 
 // Parse reads a decimal, with or without an exponent.
 func Parse(text []byte) (decimal.Decimal, error) {
-	if d, n := Prefix(text); n > 0 && n == len(text) {
+	if d, n := (*Batch)(nil).Prefix(text); n > 0 && n == len(text) {
 		return d, nil
 	}
 	if len(text) > MaxText {
@@ -50,29 +50,31 @@ func Parse(text []byte) (decimal.Decimal, error) {
 
 // Prefix reads the digits and the point that text begins with, and says how many bytes they took. This is the common
 // case, built straight from an int64. It gives 0 bytes for anything else, which is then a job for Parse.
-func Prefix(text []byte) (decimal.Decimal, int) {
-	var coefficient int64
-	point, n := -1, 0
-	for ; n < len(text); n++ {
-		if digit := text[n] - '0'; digit <= 9 {
-			coefficient = coefficient*10 + int64(digit)
-		} else if text[n] == '.' && point < 0 {
-			point = n
-		} else {
-			break
-		}
+func (b *Batch) Prefix(text []byte) (decimal.Decimal, int) {
+	coefficient, whole := addDigits(0, text)
+	n, places := whole, 0
+	if n < len(text) && text[n] == '.' {
+		coefficient, places = addDigits(coefficient, text[n+1:])
+		n += 1 + places
 	}
-	digits, places := n, 0
-	if point >= 0 {
-		digits, places = n-1, n-1-point
-	}
-	switch {
+	switch digits := whole + places; {
 	case digits == 0 || digits > int64Digits:
 		return decimal.Decimal{}, 0
 	case coefficient == 0:
 		return decimal.Decimal{}, n
 	}
-	return decimal.New(coefficient, int32(-places)), n
+	return b.positive(coefficient, int32(-places)), n
+}
+
+// addDigits appends to sum the digits that text begins with, and counts them. The count tells of an overflow.
+func addDigits(sum int64, text []byte) (int64, int) {
+	for n, c := range text {
+		if c -= '0'; c > 9 {
+			return sum, n
+		}
+		sum = sum*10 + int64(c)
+	}
+	return sum, len(text)
 }
 
 // Text prints a checked decimal for the wire: no exponent and no trailing zeros, whatever the settings of the decimal

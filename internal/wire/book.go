@@ -7,7 +7,6 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/num"
 )
 
 // Book is an order book, in any exchange's spelling: an object with "bids" and "asks", perhaps as the only element of
@@ -71,9 +70,11 @@ func (s *scanner) levels() ([]exchange.Level, error) {
 	}
 	levels := make([]exchange.Level, 0, guessLevels(s.data[s.pos:]))
 	err := s.array(func() error {
-		level, err := s.level()
-		levels = append(levels, level)
-		return err
+		levels = append(levels, exchange.Level{})
+		if level := &levels[len(levels)-1]; !s.plainLevel(level) {
+			return s.level(level)
+		}
+		return nil
 	})
 	return levels, err
 }
@@ -87,32 +88,50 @@ func guessLevels(data []byte) int {
 	return min(max(bytes.Count(data, []byte("["))-1, 0), most)
 }
 
-func (s *scanner) level() (level exchange.Level, err error) {
+// plainLevel reads a level that is exactly ["price","amount"], as nearly all are, or consumes nothing.
+func (s *scanner) plainLevel(level *exchange.Level) bool {
+	rest := s.data[s.pos:]
+	if len(rest) < 2 || string(rest[:2]) != `["` {
+		return false
+	}
+	price, n := s.numbers.Prefix(rest[2:])
+	if rest = rest[2+n:]; n == 0 || len(rest) < 3 || string(rest[:3]) != `","` {
+		return false
+	}
+	amount, n := s.numbers.Prefix(rest[3:])
+	if rest = rest[3+n:]; n == 0 || len(rest) < 2 || string(rest[:2]) != `"]` {
+		return false
+	}
+	level.Price, level.Amount, s.pos = price, amount, len(s.data)-len(rest)+2
+	return true
+}
+
+func (s *scanner) level(level *exchange.Level) (err error) {
 	if s.peek() == '{' {
-		return s.levelObject()
+		return s.levelObject(level)
 	}
 	if !s.take('[') {
-		return level, s.unexpected("a level")
+		return s.unexpected("a level")
 	}
 	if level.Price, err = s.decimal(); err != nil {
-		return level, err
+		return err
 	}
 	if !s.take(',') {
-		return level, errLevel
+		return errLevel
 	}
 	level.Amount, err = s.decimal()
 	for err == nil && !s.take(']') {
 		if !s.take(',') {
-			return level, s.unexpected("a comma")
+			return s.unexpected("a comma")
 		}
 		err = s.skip()
 	}
-	return level, err
+	return err
 }
 
-func (s *scanner) levelObject() (level exchange.Level, err error) {
+func (s *scanner) levelObject(level *exchange.Level) error {
 	var hasPrice, hasAmount bool
-	err = s.object(func(key []byte) (err error) {
+	err := s.object(func(key []byte) (err error) {
 		switch string(key) {
 		case "price":
 			level.Price, err = s.decimal()
@@ -128,14 +147,14 @@ func (s *scanner) levelObject() (level exchange.Level, err error) {
 	if err == nil && (!hasPrice || !hasAmount) {
 		err = errLevel
 	}
-	return level, err
+	return err
 }
 
 // decimal consumes a number that is not negative, quoted or bare.
 func (s *scanner) decimal() (decimal.Decimal, error) {
 	if s.peek() == '"' {
 		rest := s.data[s.pos+1:]
-		if d, n := num.Prefix(rest); n > 0 && n < len(rest) && rest[n] == '"' {
+		if d, n := s.numbers.Prefix(rest); n > 0 && n < len(rest) && rest[n] == '"' {
 			s.pos += n + 2
 			return d, nil
 		}

@@ -20,11 +20,12 @@ var (
 	ErrShort = errors.New("JSON is cut short")
 )
 
-// scanner walks JSON in one pass, with no allocation. It accepts only what encoding/json accepts.
+// scanner walks JSON in one pass. It accepts only what encoding/json accepts.
 type scanner struct {
-	data  []byte
-	pos   int
-	depth int
+	data    []byte
+	pos     int
+	depth   int
+	numbers num.Batch
 }
 
 // Members calls visit with each member of a JSON object, as slices of data. It checks all of data.
