@@ -20,7 +20,7 @@ const (
 var (
 	// keySigns are what is left of a PEM however it was damaged: its dashes, its label, the start of an Ed25519 or RSA
 	// key in base64, or just the name of its file.
-	keySigns = regexp.MustCompile(`-----|PRIVATE\s*KEY|PUBLIC\s*KEY|^(MC4CAQAwBQYDK2Vw|MCowBQYDK2Vw|MII.{125})|\.pem$`)
+	keySigns = regexp.MustCompile(`(?s)-----|PRIVATE\s*KEY|PUBLIC\s*KEY|^(MC4CAQAwBQYDK2Vw|MCowBQYDK2Vw|MII.{125})|\.pem$`)
 	// lineBreaks are those that an env file or JSON has escaped, once or more.
 	lineBreaks = regexp.MustCompile(`\\+[rn]`)
 	armour     = regexp.MustCompile(`(?s)-----BEGIN\s+([A-Z0-9\s]+)-----(.*?)-----END\s+[A-Z0-9\s]+-----`)

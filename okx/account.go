@@ -193,19 +193,13 @@ func (m movementRow) deposit() exchange.Transfer {
 	return m.unified(m.DepositID, status)
 }
 
+var withdrawalEnds = map[wire.Text]exchange.TransferStatus{
+	"2": exchange.TransferDone, "-1": exchange.TransferFailed, "-2": exchange.TransferCanceled, "": exchange.TransferUnknown,
+}
+
+// withdrawal takes every state that is not an end for a kind of waiting, of which OKX has many.
 func (m movementRow) withdrawal() exchange.Transfer {
-	status := exchange.TransferUnknown
-	switch m.State {
-	case "2":
-		status = exchange.TransferDone
-	case "-1":
-		status = exchange.TransferFailed
-	case "-2":
-		status = exchange.TransferCanceled
-	case "-3", "0", "1", "4", "5", "6", "7", "8", "9", "10", "12", "15", "16", "17", "19":
-		status = exchange.TransferPending
-	}
-	return m.unified(m.WithdrawalID, status)
+	return m.unified(m.WithdrawalID, cmp.Or(withdrawalEnds[m.State], exchange.TransferPending))
 }
 
 func (d *driver) Deposits(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
