@@ -37,7 +37,7 @@ func (c Credentials) String() string {
 	return "{Key:" + mask(c.Key) + " Secret:" + mask(c.Secret) + " Passphrase:" + mask(c.Passphrase) + "}"
 }
 
-// Format prints String under every verb.
+// Format prints String under every verb that fmt passes on, which is all but %T and the mistaken %p.
 func (c Credentials) Format(f fmt.State, _ rune) { _, _ = io.WriteString(f, c.String()) }
 
 // LogValue gives slog the redacted form.

@@ -71,6 +71,7 @@ func (d *driver) Info() exchange.Info {
 		NumberedPages: true,
 		Candles:       exchange.History{OldestFirst: true},
 		Orders:        exchange.History{IncludesOpen: true},
+		Deposits:      exchange.History{Unranged: true}, Withdrawals: exchange.History{Unranged: true},
 	}
 }
 
@@ -79,6 +80,7 @@ var writingGets = []string{"/batchcancelentrustbymarketid", "/docancelpayout"}
 
 func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
 	return d.http.Call(ctx, call, out, func(ep *httpx.Endpoint, _ *httpx.Request) error {
+		ep.Resemble(postCancel)
 		if ep.Limits = limits; strings.HasPrefix(ep.Path, dataPath) {
 			ep.Host = dataHost
 		}

@@ -40,7 +40,7 @@ func open(r httpx.Reply) ([]byte, *exchange.Error) {
 	}
 
 	kind := kinds[string(code)]
-	if r.Endpoint == postOrder && errors.Is(kind, exchange.ErrNotFound) {
+	if strings.EqualFold(r.Endpoint.Path, postOrder.Path) && errors.Is(kind, exchange.ErrNotFound) {
 		kind = exchange.ErrOutcomeUnknown // the code also means "still being processed"
 	}
 	e := r.Coded(kind, string(code), string(message))

@@ -3,6 +3,7 @@ package bw
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"strings"
 
@@ -31,27 +32,32 @@ type marketRow struct {
 	ID           wire.Text    `json:"marketId"`
 	Name         string       `json:"name"` // "eth_btc"
 	State        wire.Int     `json:"state"`
-	PricePlaces  wire.Int     `json:"priceDecimal"`
-	AmountPlaces wire.Int     `json:"amountDecimal"`
+	PricePlaces  wire.Places  `json:"priceDecimal"`
+	AmountPlaces wire.Places  `json:"amountDecimal"`
 	MinAmount    wire.Decimal `json:"minAmount"`
 	Fee          wire.Decimal `json:"defaultFee"`
 }
 
+func (m marketRow) Validate() error {
+	if m.ID == "" || !strings.Contains(m.Name, "_") {
+		return errors.New("a market lacks its id or its assets")
+	}
+	return nil
+}
+
 func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
 	const trading, deleted = 1, -1
-	var rows []marketRow
+	var rows wire.Lenient[marketRow]
 	if err := d.http.Do(ctx, getMarkets, httpx.Request{}, &rows); err != nil {
 		return nil, err
 	}
 	markets := make([]exchange.Market, 0, len(rows))
 	for _, row := range rows {
 		base, quote, _ := strings.Cut(strings.ToUpper(row.Name), "_")
-		priceStep, badPrice := row.PricePlaces.Step()
-		amountStep, badAmount := row.AmountPlaces.Step()
-		if badPrice == nil && badAmount == nil && row.State != deleted {
+		if row.State != deleted {
 			markets = append(markets, exchange.Market{
-				ID: string(row.ID), Base: base, Quote: quote, Active: row.State == trading, PriceStep: priceStep,
-				AmountStep: amountStep, MinAmount: row.MinAmount.Value, MakerFee: row.Fee.Null(), TakerFee: row.Fee.Null(),
+				ID: string(row.ID), Base: base, Quote: quote, Active: row.State == trading, PriceStep: row.PricePlaces.Step,
+				AmountStep: row.AmountPlaces.Step, MinAmount: row.MinAmount.Value, MakerFee: row.Fee.Null(), TakerFee: row.Fee.Null(),
 			})
 		}
 	}

@@ -118,12 +118,20 @@ func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, q exchange
 	return d.orders(ctx, getHistory, q.Cursor, "marketId", m.ID, "startDateTime", since, "endDateTime", httpx.Millis(q.Until))
 }
 
-func (d *driver) orders(ctx context.Context, ep *httpx.Endpoint, cursor string, params ...string) (exchange.Page[exchange.Order], error) {
-	number, _ := httpx.PageNumber(cursor)
-	query := httpx.Query(append(params, "pageIndex", strconv.Itoa(number), "pageSize", strconv.Itoa(pageSize))...)
-	var reply page[orderRow]
-	if err := d.http.Do(ctx, ep, httpx.Request{Query: query}, &reply); err != nil {
-		return exchange.Page[exchange.Order]{}, err
+// orders reads on past pages that hold only cancellation records, which would look like a list that has stalled.
+func (d *driver) orders(ctx context.Context, ep *httpx.Endpoint, cursor string, params ...string) (out exchange.Page[exchange.Order], err error) {
+	const maxSkipped = 100
+	for range maxSkipped {
+		number, _ := httpx.PageNumber(cursor)
+		query := httpx.Query(append(params, "pageIndex", strconv.Itoa(number), "pageSize", strconv.Itoa(pageSize))...)
+		var reply page[orderRow]
+		if err := d.http.Do(ctx, ep, httpx.Request{Query: query}, &reply); err != nil {
+			return out, err
+		}
+		if out = unified(&reply, cursor, orderRow.unified); len(out.Rows) > 0 || out.Next == "" {
+			break
+		}
+		cursor = out.Next
 	}
-	return unified(&reply, cursor, orderRow.unified), nil
+	return out, nil
 }

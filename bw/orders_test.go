@@ -88,3 +88,20 @@ func TestPagesSmallerThanAskedForAreAllRead(t *testing.T) {
 	require.Len(t, got, 4)
 	assert.Equal(t, "E1", got[0].ID)
 }
+
+func TestAHistoryIsWholeOrAnError(t *testing.T) {
+	const route, record = "GET " + orders + "/getUserEntrustList", `{"entrustId":"C1","type":-1}`
+	c, m := setup(t)
+	var pages []string
+	for number := 1; number <= 5; number++ {
+		pages = append(pages, page("entrustList", number, 1, 6, record))
+	}
+	m.Reply(route, append(pages, page("entrustList", 6, 1, 6, order("E1", 2)))...)
+	got, err := testkit.Collect(c.OrderHistory(ctx, exchange.HistoryQuery{Symbol: "BTC/USDT"}))
+	require.NoError(t, err)
+	assert.Len(t, got, 1, "behind five pages of cancellation records")
+
+	m.Reply(route, page("entrustList", 1, 1, 6, order("E1", 2)), page("entrustList", 2, 1, 6, ""))
+	_, err = testkit.Collect(c.OrderHistory(ctx, exchange.HistoryQuery{Symbol: "BTC/USDT"}))
+	assert.ErrorIs(t, err, exchange.ErrBadResponse)
+}

@@ -26,6 +26,9 @@ func (p *page[T]) Validate() error {
 	if p.Total == nil {
 		return errors.New("the reply is not a page: it has no totalRow")
 	}
+	if len(p.rows()) == 0 && p.Size > 0 && *p.Total > max(p.Number-1, 0)*p.Size {
+		return errors.New("a page is empty, although totalRow says that it has rows")
+	}
 	return p.rows().Validate()
 }
 

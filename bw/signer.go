@@ -1,6 +1,7 @@
 package bw
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"encoding/hex"
@@ -36,7 +37,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 			r.SetHeader("Passphrase", digest([]byte(timestamp+c.Passphrase)))
 		}
 		return nil
-	}), httpx.CheckCredentials(c)
+	}), cmp.Or(httpx.CheckCredentials(c), httpx.CheckPlainSecret(c.Secret))
 }
 
 func appendContent(dst []byte, r *auth.Request) ([]byte, error) {

@@ -46,7 +46,7 @@ type assetRow struct {
 	Chain       string       `json:"chain"`
 	CanDeposit  bool         `json:"can_deposit"`
 	CanWithdraw bool         `json:"can_withdraw"`
-	Places      *wire.Int    `json:"withdrawal_precision"`
+	Places      wire.Places  `json:"withdrawal_precision"`
 	MinAmount   wire.Decimal `json:"withdraw_least_amount"`
 	Fee         wire.Decimal `json:"withdraw_tx_fee"`
 }
@@ -62,14 +62,10 @@ func (d *driver) Networks(ctx context.Context, asset string) ([]exchange.Network
 		if !strings.EqualFold(row.Asset, asset) {
 			continue
 		}
-		n := exchange.Network{
+		networks = append(networks, exchange.Network{
 			Name: cmp.Or(row.Chain, id), ID: id, CanDeposit: row.CanDeposit, CanWithdraw: row.CanWithdraw,
-			Fee: row.Fee.Null(), MinAmount: row.MinAmount.Value,
-		}
-		if row.Places != nil {
-			n.AmountStep, _ = row.Places.Step() // an absurd count is no rule
-		}
-		networks = append(networks, n)
+			Fee: row.Fee.Null(), MinAmount: row.MinAmount.Value, AmountStep: row.Places.Step,
+		})
 	}
 	return networks, nil
 }
@@ -85,10 +81,10 @@ func contractName(asset string, n exchange.Network) string {
 // addressSchemes begin the addresses whose colon does not set off a memo.
 var addressSchemes = []string{"bitcoincash", "cfx", "ecash", "karlsen", "kaspa", "nexa", "simpleledger"}
 
-// splitMemo takes apart CoinEx's "address:memo".
+// splitMemo takes apart CoinEx's "address:memo". A short word before what is too long for a memo is a scheme as well.
 func splitMemo(joined string) (address, memo string) {
 	head, tail, _ := strings.Cut(joined, ":")
-	if slices.Contains(addressSchemes, strings.ToLower(head)) {
+	if slices.Contains(addressSchemes, strings.ToLower(head)) || len(head) <= 12 && len(tail) >= 38 {
 		return joined, ""
 	}
 	return head, tail

@@ -44,6 +44,9 @@ func TestAccount(t *testing.T) {
 			Want: `{"asset":"XRP","network":"XRP","address":"rA","memo":"007"}`},
 		{Name: "an address with a scheme", Call: address("BCH"), Replies: replies{"GET /v1/balance/deposit/address/BCH": ok(`{"coin_address":"bitcoincash:qq"}`)},
 			Want: `{"asset":"BCH","network":"BCH","address":"bitcoincash:qq"}`},
+		{Name: "an address with an unlisted scheme", Call: address("BCH"),
+			Replies: replies{"GET /v1/balance/deposit/address/BCH": ok(`{"coin_address":"k:0123456789abcdef0123456789abcdef01234567"}`)},
+			Want:    `{"asset":"BCH","network":"BCH","address":"k:0123456789abcdef0123456789abcdef01234567"}`},
 		{Name: "recorded address", Call: address("XRP"), Replies: replies{"GET /v1/balance/deposit/address/XRP": "@deposit_address"},
 			Want: `{"asset":"XRP","network":"XRP","address":"0xe2a7a56c420a6fd754b51199b3777d02016ca2ae"}`},
 

@@ -66,7 +66,8 @@ func (d *driver) Info() exchange.Info {
 		ClientIDLength: 32, ClientIDSymbols: "-_",
 		NumberedPages: true,
 		Candles:       exchange.History{OldestFirst: true},
-		Recovery:      exchange.Recovery{Tolerance: time.Minute, Resolution: time.Second},
+		Deposits:      exchange.History{Unranged: true}, Withdrawals: exchange.History{Unranged: true},
+		Recovery: exchange.Recovery{Tolerance: time.Minute, Resolution: time.Second},
 	}
 }
 
@@ -75,6 +76,7 @@ func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
 		if ep.Limits = publicLimits; ep.Signed {
 			ep.Limits = accountLimits
 		}
+		ep.Resemble(postLimit, postMarket, deleteOrder, getOrder, getOpen)
 		return nil
 	})
 }

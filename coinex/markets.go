@@ -3,6 +3,7 @@ package coinex
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"slices"
 	"time"
 
@@ -29,25 +30,24 @@ const (
 type marketRow struct {
 	Base        string       `json:"trading_name"`
 	Quote       string       `json:"pricing_name"`
-	BasePlaces  wire.Int     `json:"trading_decimal"`
-	QuotePlaces wire.Int     `json:"pricing_decimal"`
+	BasePlaces  wire.Places  `json:"trading_decimal"`
+	QuotePlaces wire.Places  `json:"pricing_decimal"`
 	MinAmount   wire.Decimal `json:"min_amount"`
 	MakerFee    wire.Decimal `json:"maker_fee_rate"`
 	TakerFee    wire.Decimal `json:"taker_fee_rate"`
 }
 
 func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
-	var rows map[string]marketRow
+	var rows map[string]json.RawMessage
 	if err := d.http.Do(ctx, getMarkets, httpx.Request{}, &rows); err != nil {
 		return nil, err
 	}
 	markets := make([]exchange.Market, 0, len(rows))
-	for id, row := range rows {
-		priceStep, badPrice := row.QuotePlaces.Step()
-		amountStep, badAmount := row.BasePlaces.Step()
-		if badPrice == nil && badAmount == nil {
+	for id, text := range rows {
+		var row marketRow
+		if json.Unmarshal(text, &row) == nil { // one odd listing must not spoil the rest
 			markets = append(markets, exchange.Market{
-				ID: id, Base: row.Base, Quote: row.Quote, Active: true, PriceStep: priceStep, AmountStep: amountStep,
+				ID: id, Base: row.Base, Quote: row.Quote, Active: true, PriceStep: row.QuotePlaces.Step, AmountStep: row.BasePlaces.Step,
 				MinAmount: row.MinAmount.Value, MakerFee: row.MakerFee.Null(), TakerFee: row.TakerFee.Null(),
 			})
 		}

@@ -1,6 +1,7 @@
 package coinex
 
 import (
+	"cmp"
 	"context"
 	"crypto/md5"
 	"encoding/json"
@@ -64,7 +65,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		r.SetHeader("Content-Type", contentType)
 		r.SetHeader("User-Agent", userAgent)
 		return nil
-	}), httpx.CheckCredentials(c)
+	}), cmp.Or(httpx.CheckCredentials(c), httpx.CheckPlainSecret(c.Secret))
 }
 
 // readParams gathers the parameters of the query and the body, less those that the signer sets.

@@ -3,6 +3,8 @@ package exchange
 import (
 	"context"
 	"errors"
+
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 // CancelOrder cancels an order and gives it as it ended, even if it had already filled or been cancelled.
@@ -11,6 +13,7 @@ import (
 // ErrOutcomeUnknown. Unlike placing, cancelling again is safe.
 func (c *Client) CancelOrder(ctx context.Context, symbol, id string) (Order, error) {
 	const op = "cancel order"
+	ctx = urgent.Mark(ctx)
 	m, err := c.marketOfOrder(ctx, symbol, id)
 	if err != nil {
 		return Order{}, c.fail(op, err)
@@ -64,6 +67,7 @@ func (c *Client) cancelOrder(ctx context.Context, m *Market, id string) (Order, 
 // a moment more to carry it out. After any error, calling it again is safe.
 func (c *Client) CancelAll(ctx context.Context, symbol string) error {
 	const op = "cancel all"
+	ctx = urgent.Mark(ctx)
 	m, err := c.market(ctx, symbol)
 	if err != nil {
 		return c.fail(op, err)
@@ -87,8 +91,31 @@ func (c *Client) cancelAll(ctx context.Context, m *Market) error {
 		return cancelled(d.CancelAll(ctx, *m))
 	}
 	open, err := c.openOrders(ctx, m, "")
-	if err != nil || len(open) == 0 {
+	if err != nil {
 		return err
+	}
+	unseen := c.claims.unseen(m, open)
+	if err := c.cancelListed(ctx, m, open); err != nil {
+		return err
+	}
+	// An order that has only been acknowledged may be in no list yet.
+	for _, id := range unseen {
+		o, err := c.awaitOrder(ctx, m, id)
+		if err == nil && !o.Status.Final() {
+			err = c.cancelListed(ctx, m, []Order{o})
+		} else if notFound(err) {
+			err = &Error{Kind: ErrOutcomeUnknown, Message: "order " + id + " was accepted, and does not show yet to be cancelled"}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Client) cancelListed(ctx context.Context, m *Market, open []Order) error {
+	if len(open) == 0 {
+		return nil
 	}
 	if d, ok := c.driver.(CancelManyDriver); ok {
 		ids := make([]string, len(open))

@@ -12,7 +12,7 @@ const (
 	// maxTwins bounds the ids that a Pending carries.
 	maxTwins = 32
 	// acceptLag is how long an acknowledged order may take to show.
-	acceptLag = 10 * time.Second
+	acceptLag = 5 * time.Second
 )
 
 // claims remembers which submission each recent order belongs to. Clocks cannot tell apart two like orders that are
@@ -33,6 +33,7 @@ type onMarket struct{ market, id string }
 
 type owner struct {
 	nonce    string
+	inferred bool      // from a label, which another process's order may have too
 	accepted time.Time // when it was acknowledged, if that is all that is known of it
 }
 
@@ -97,12 +98,12 @@ func (c *claims) introduce(s *submission, rules Recovery) {
 func (c *claims) settle(s *submission, out *outcome) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.record(s, out)
+	c.record(s, out, false)
 }
 
-func (c *claims) record(s *submission, out *outcome) {
+func (c *claims) record(s *submission, out *outcome, inferred bool) {
 	if out.refusal == nil {
-		o := owner{nonce: s.Nonce}
+		o := owner{nonce: s.Nonce, inferred: inferred}
 		if out.order.Status == Accepted {
 			o.accepted = time.Now()
 		}
@@ -133,11 +134,11 @@ func (c *claims) settleOriginal(s *submission, out *outcome) {
 }
 
 // taken reports whether o is known to be another submission's order.
-func (c *claims) taken(s *submission, o Order) bool {
+func (c *claims) taken(s *submission, o Order, rules Recovery) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	by, ok := c.owner(onMarket{s.MarketID, o.ID})
-	return ok && by.nonce != s.Nonce
+	return ok && by.nonce != s.Nonce && (!by.inferred || s.likeness(o, rules) == amended)
 }
 
 // justAccepted reports whether the order was acknowledged so lately that "not found" means "not yet".
@@ -146,6 +147,41 @@ func (c *claims) justAccepted(m *Market, id string) bool {
 	defer c.mu.Unlock()
 	by, _ := c.owner(onMarket{m.ID, id})
 	return time.Since(by.accepted) < acceptLag
+}
+
+// unseen gives the ids of a market's orders that were just accepted, less those that a list has shown.
+func (c *claims) unseen(m *Market, listed []Order) (ids []string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, o := range listed {
+		c.see(m, o.ID)
+	}
+	recent := time.Now().Add(-acceptLag)
+	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
+		for key, by := range owners {
+			if by.accepted.After(recent) && key.market == m.ID {
+				ids = append(ids, key.id)
+			}
+		}
+	}
+	return ids
+}
+
+// seen notes that the exchange has shown an order, so that it is more than just accepted.
+func (c *claims) seen(m *Market, id string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.see(m, id)
+}
+
+func (c *claims) see(m *Market, id string) {
+	key := onMarket{m.ID, id}
+	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
+		if by := owners[key]; !by.accepted.IsZero() {
+			by.accepted = time.Time{}
+			owners[key] = by
+		}
+	}
 }
 
 // adopt claims the one order that can only be that of s. Failing that, it gives those that could be.
@@ -160,9 +196,12 @@ func (c *claims) adopt(s *submission, orders []Order, rules Recovery) finding {
 			sure = []Order{o}
 			break
 		}
-		if like := s.likeness(o, rules); !claimed && like != unlike {
+		switch like := s.likeness(o, rules); {
+		case like == unlike, claimed && !by.inferred:
+		case like == amended && (claimed || c.rivalled(s, o, rules)): // its terms are another submission's
+		default:
 			found.candidates = append(found.candidates, o)
-			if like == certain && !c.contested(s, o, rules) {
+			if like == certain && !claimed && !c.rivalled(s, o, rules) && (!s.Contested || c.remembers(s)) {
 				sure = append(sure, o)
 			}
 		}
@@ -170,19 +209,26 @@ func (c *claims) adopt(s *submission, orders []Order, rules Recovery) finding {
 	if len(sure) != 1 {
 		return found
 	}
-	c.record(s, &outcome{order: sure[0]})
+	c.record(s, &outcome{order: sure[0]}, s.Labelled)
 	return finding{ours: &sure[0]}
 }
 
-// contested reports whether another submission whose outcome is open fits o just as well.
-func (c *claims) contested(s *submission, o Order, rules Recovery) bool {
-	remembered := false
+// rivalled reports whether o may be the order of another submission whose outcome is open.
+func (c *claims) rivalled(s *submission, o Order, rules Recovery) bool {
 	for other := range c.labelled(s) {
-		if other.Nonce == s.Nonce {
-			remembered = true
-		} else if other.state.Load() == stateUnsettled && other.likeness(o, rules) == certain {
+		if other.Nonce != s.Nonce && other.state.Load() == stateUnsettled && other.likeness(o, rules) >= possible {
 			return true
 		}
 	}
-	return s.Contested && !remembered
+	return false
+}
+
+// remembers reports whether s was prepared here, so that its rivals are known first-hand.
+func (c *claims) remembers(s *submission) bool {
+	for other := range c.labelled(s) {
+		if other.Nonce == s.Nonce {
+			return true
+		}
+	}
+	return false
 }

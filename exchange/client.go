@@ -8,6 +8,7 @@ import (
 	"errors"
 	"log/slog"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 )
@@ -25,7 +26,7 @@ type Client struct {
 }
 
 // New wraps a driver in a Client. It is for the authors of drivers; others use bourse.Open or a provider's New.
-// Of cfg it uses Credentials.Key, Logger, Now and Settle. It does no I/O.
+// Of cfg it uses Credentials.Key, whether there is a Signer, Logger, Now and Settle. It does no I/O.
 func New(d Driver, cfg Config) (*Client, error) {
 	if d == nil {
 		return nil, refusef(ErrInvalid, "exchange.New needs a Driver")
@@ -35,6 +36,10 @@ func New(d Driver, cfg Config) (*Client, error) {
 		return nil, refusef(ErrInvalid, "the driver's Info has no Name")
 	}
 	account := sha256.Sum256([]byte("bourse account\x00" + info.Name + "\x00" + cmp.Or(info.Account, cfg.Credentials.Key)))
+	if cfg.Signer != nil && info.Account == "" && cfg.Credentials.Key == "" {
+		// Nothing tells this account from another, where any order is absent.
+		info.Lacks = append(slices.Clone(info.Lacks), FeatureNotPlaced)
+	}
 	info.Account = ""
 	info.Features = features(d, info)
 	info.Recovery.Tolerance = cmp.Or(info.Recovery.Tolerance, time.Minute)

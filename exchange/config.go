@@ -14,7 +14,7 @@ type Config struct {
 	// Credentials are the account's keys. Empty: public calls only.
 	Credentials auth.Credentials
 	// Signer replaces the provider's signer, for keys held elsewhere. Set Credentials.Key with it: that is what ties a
-	// Pending and a rate limit to one account.
+	// Pending and a rate limit to one account, and without it Resolve never proves an order absent.
 	Signer auth.Signer
 	// BaseURL is "https://host", without the API version. It replaces every host of the provider. Keys go over plain
 	// HTTP only to loopback, or through an HTTPClient of your own.

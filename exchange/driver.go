@@ -64,6 +64,9 @@ type History struct {
 	// OldestFirst says that no page holds a row older than a row of the page before it, so that rows can be handed on
 	// as they come. Otherwise the Client reads the range in spans that it can sort in memory.
 	OldestFirst bool
+	// Unranged says that the provider ignores the range. Its cursors must then stay good, though new rows may push old
+	// ones to later pages.
+	Unranged bool
 	// MaxSpan is the longest range that one query may have. Zero: any.
 	MaxSpan time.Duration
 	// Keeps is how far back the list goes. Zero: to the beginning.

@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 )
@@ -10,32 +11,53 @@ type Feature string
 
 // Options of an order or a withdrawal.
 const (
-	FeatureMarketSell       Feature = "market sells"
-	FeatureMarketBuy        Feature = "market buys by Amount"
-	FeatureMarketBuyByQuote Feature = "market buys by QuoteAmount"
-	FeatureWorstPrice       Feature = "a worst price on market orders"
-	FeatureGTC              Feature = "good-till-cancelled orders"
-	FeatureIOC              Feature = "immediate-or-cancel orders"
-	FeatureFOK              Feature = "fill-or-kill orders"
-	FeaturePostOnly         Feature = "post-only orders"
-	FeatureClientID         Feature = "client ids on orders"
-	FeatureMemo             Feature = "memos on withdrawals"
-	FeatureWithdrawClientID Feature = "client ids on withdrawals"
+	FeatureMarketSell       Feature = "market-sell"
+	FeatureMarketBuy        Feature = "market-buy"
+	FeatureMarketBuyByQuote Feature = "market-buy-by-quote"
+	FeatureWorstPrice       Feature = "worst-price"
+	FeatureGTC              Feature = "gtc"
+	FeatureIOC              Feature = "ioc"
+	FeatureFOK              Feature = "fok"
+	FeaturePostOnly         Feature = "post-only"
+	FeatureClientID         Feature = "client-id"
+	FeatureMemo             Feature = "memo"
+	FeatureWithdrawClientID Feature = "withdraw-client-id"
 )
 
 // Methods, and what Resolve can conclude.
 const (
-	FeatureTrades         Feature = "public trades"
+	FeatureTrades         Feature = "trades"
 	FeatureCandles        Feature = "candles"
-	FeatureOrderHistory   Feature = "order history"
+	FeatureOrderHistory   Feature = "order-history"
 	FeatureFills          Feature = "fills"
 	FeatureNetworks       Feature = "networks"
-	FeatureDepositAddress Feature = "deposit addresses"
-	FeatureTransfers      Feature = "deposit and withdrawal history"
-	FeatureWithdraw       Feature = "withdrawing"
-	FeatureDo             Feature = "raw calls"
-	FeatureNotPlaced      Feature = "proof that an order was not placed"
+	FeatureDepositAddress Feature = "deposit-address"
+	FeatureTransfers      Feature = "transfers"
+	FeatureWithdraw       Feature = "withdraw"
+	FeatureDo             Feature = "do"
+	FeatureNotPlaced      Feature = "not-placed"
 )
+
+// featureWords name the features in errors, where the token will not do.
+var featureWords = map[Feature]string{
+	FeatureMarketSell:       "market sells",
+	FeatureMarketBuy:        "market buys by Amount",
+	FeatureMarketBuyByQuote: "market buys by QuoteAmount",
+	FeatureWorstPrice:       "a worst price on market orders",
+	FeatureGTC:              "good-till-cancelled orders",
+	FeatureIOC:              "immediate-or-cancel orders",
+	FeatureFOK:              "fill-or-kill orders",
+	FeaturePostOnly:         "post-only orders",
+	FeatureClientID:         "client ids on orders",
+	FeatureMemo:             "memos on withdrawals",
+	FeatureWithdrawClientID: "client ids on withdrawals",
+	FeatureTrades:           "public trades",
+	FeatureOrderHistory:     "order history",
+	FeatureDepositAddress:   "deposit addresses",
+	FeatureTransfers:        "deposit and withdrawal history",
+	FeatureWithdraw:         "withdrawing",
+	FeatureDo:               "raw calls",
+}
 
 // Supports reports whether the provider has the feature. Using one that it lacks gives errors.ErrUnsupported.
 func (c *Client) Supports(f Feature) bool { return slices.Contains(c.info.Features, f) }
@@ -77,5 +99,5 @@ func (c *Client) need(f Feature, advice string) error {
 	if advice != "" {
 		advice = ": " + advice
 	}
-	return refusef(errors.ErrUnsupported, "this provider does not offer %s%s", f, advice)
+	return refusef(errors.ErrUnsupported, "this provider does not offer %s%s", cmp.Or(featureWords[f], string(f)), advice)
 }

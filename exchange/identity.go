@@ -14,21 +14,23 @@ type fit int
 
 const (
 	unlike   fit = iota // provably another order
+	amended             // under our label and from our time, but on other terms, which someone may have changed since
 	possible            // not to be adopted, but it stands in the way of a proof of absence
 	certain             // id, terms and creation time all fit
 )
 
 // span is the time in which the order can have been created, however wrong our clock was: the provider accepts no
-// timestamp that is further off than its tolerance.
+// timestamp that is further off than its tolerance, and one that has a margin none after the deadline.
 func (s *submission) span(rules Recovery) (since, until time.Time) {
 	return s.notBefore().Add(-rules.Tolerance).Truncate(rules.Resolution),
-		s.deadline().Add(max(rules.Tolerance, rules.Margin) + rules.Resolution)
+		s.deadline().Add(cmp.Or(rules.Margin, rules.Tolerance) + rules.Resolution)
 }
 
 // likeness judges an order on its own, knowing nothing of the other orders that this client has placed.
 func (s *submission) likeness(o Order, rules Recovery) fit {
 	since, until := s.span(rules)
 	inSpan := !o.Created.Before(since) && o.Created.Before(until)
+	early := o.Created.Before(s.notBefore().Truncate(rules.Resolution))
 	fits := s.request.sameTerms(o) && (inSpan || o.Created.IsZero())
 	switch {
 	case slices.Contains(s.Twins, o.ID):
@@ -43,9 +45,11 @@ func (s *submission) likeness(o Order, rules Recovery) fit {
 		return certain
 	case !s.Labelled:
 		return possible // nothing else can have a random id, so something here is amiss
+	case !fits && inSpan && !early && o.Side == s.request.Side && o.Updated.After(o.Created):
+		return amended
 	case !fits:
 		return unlike
-	case o.Created.Before(s.notBefore().Truncate(rules.Resolution)):
+	case early:
 		return possible // either our clock was ahead, or the label was used just before
 	}
 	return certain

@@ -1,6 +1,7 @@
 package exchange
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -17,10 +18,15 @@ func (c *Client) Order(ctx context.Context, symbol, id string) (Order, error) {
 	if err != nil {
 		return Order{}, c.fail(op, err)
 	}
+	o, err := c.awaitOrder(ctx, m, id)
+	return o, c.fail(op, err)
+}
+
+func (c *Client) awaitOrder(ctx context.Context, m *Market, id string) (Order, error) {
 	for p := c.patience(); ; {
 		o, err := c.order(ctx, m, id)
 		if !notFound(err) || !c.claims.justAccepted(m, id) || !p.wait(ctx) {
-			return o, c.fail(op, err)
+			return o, err
 		}
 	}
 }
@@ -34,6 +40,9 @@ func (c *Client) marketOfOrder(ctx context.Context, symbol, id string) (*Market,
 
 func (c *Client) order(ctx context.Context, m *Market, id string) (Order, error) {
 	o, err := c.driver.Order(ctx, *m, id)
+	if err == nil {
+		c.claims.seen(m, id)
+	}
 	return oneOrder(m, o, err)
 }
 
@@ -71,7 +80,7 @@ func (c *Client) orderByClientID(ctx context.Context, symbol, clientID string) (
 	var newest Order
 	err = c.search(ctx, m, PageQuery{Since: time.UnixMilli(0), Until: ceilMilli(c.now().Add(clockRoom)), ClientID: clientID},
 		func(o Order) bool {
-			if o.ClientID == clientID && !o.Created.Before(newest.Created) {
+			if o.ClientID == clientID && cmp.Or(o.Created.Compare(newest.Created), byID(o.ID, newest.ID)) >= 0 {
 				newest = o
 			}
 			// Past this point a list that runs from new to old has nothing newer.

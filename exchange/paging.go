@@ -9,10 +9,6 @@ import (
 )
 
 const (
-	// spanRows is how many rows are held to be sorted. A range that has more is split.
-	spanRows = 2000
-	// instantRows bounds the rows of a single millisecond, which cannot be split.
-	instantRows = 200_000
 	// maxPages bounds the pages of one span, against a provider that invents rows without end.
 	maxPages = 100_000
 	// maxStalls is how many pages in a row may bring nothing new. One or two can, when new rows push old ones along.
@@ -23,8 +19,11 @@ const (
 	clockRoom = 15 * time.Hour
 )
 
-// errEnough ends a walk that has not failed.
-var errEnough = errors.New("enough rows")
+// These end a walk that has not failed.
+var (
+	errEnough = errors.New("enough rows")
+	errPast   = errors.New("past the span")
+)
 
 // list reads one of a provider's paged lists, neither skipping nor repeating a row.
 type list[T any] struct {
@@ -105,6 +104,9 @@ func (l list[T]) read(ctx context.Context, since, until, now time.Time, yield fu
 		w.end = ceilMilli(until)
 	}
 	from := slices.MaxFunc([]time.Time{time.UnixMilli(0), l.Begins, ceilMilli(since)}, time.Time.Compare)
+	if oldest := ceilMilli(now.Add(-l.Keeps - l.MaxSpan)); l.Keeps > 0 && l.MaxSpan > 0 && from.Before(oldest) {
+		from = oldest
+	}
 
 	var err error
 	for err == nil && from.Before(w.end) {
@@ -112,14 +114,15 @@ func (l list[T]) read(ctx context.Context, since, until, now time.Time, yield fu
 		if l.MaxSpan > 0 && to.Sub(from) > l.MaxSpan {
 			to = from.Add(l.MaxSpan)
 		}
-		if l.OldestFirst {
+		switch {
+		case l.OldestFirst:
 			err = w.stream(ctx, from, to)
-		} else {
-			expect := 0
-			if l.every > 0 {
-				expect = int(to.Sub(from) / l.every)
-			}
-			_, err = w.split(ctx, from, to, expect, false)
+		case l.Unranged:
+			err = w.retrace(ctx, from, to)
+		case l.every > 0:
+			_, err = w.split(ctx, from, to, int(to.Sub(from)/l.every), false)
+		default:
+			_, err = w.split(ctx, from, to, 0, false)
 		}
 		from = to
 	}
@@ -161,7 +164,6 @@ func (w *walk[T]) check(page Page[T]) error {
 // stream hands on an oldest-first list page by page.
 func (w *walk[T]) stream(ctx context.Context, from, to time.Time) error {
 	previous, current := make(map[string]bool), make(map[string]bool)
-	errPast := errors.New("past the span")
 	err := w.pages(ctx, PageQuery{Since: from, Until: to}, func(page Page[T]) error {
 		if err := w.check(page); err != nil || len(page.Rows) == 0 {
 			return err
@@ -189,67 +191,15 @@ func (w *walk[T]) stream(ctx context.Context, from, to time.Time) error {
 	return err
 }
 
-// split yields a span of a list that comes in any order, halving it until each part can be sorted in memory. It gives
-// the number of rows. A span that is expected to be crowded, or known to be, is halved unread, which keeps the rows
-// that are fetched twice to a small share.
-func (w *walk[T]) split(ctx context.Context, from, to time.Time, expect int, crowded bool) (int, error) {
-	instant := to.Sub(from) <= time.Millisecond
-	if instant || !crowded && expect <= spanRows {
-		rows, err := w.collect(ctx, from, to, instant)
-		if crowded = errors.Is(err, errEnough); !crowded {
-			if err != nil {
-				return 0, err
-			}
-			for _, row := range rows {
-				if !w.yield(row) {
-					return 0, errEnough
-				}
-			}
-			return len(rows), nil
-		}
-	}
-	middle := from.Add(to.Sub(from) / 2).Truncate(time.Millisecond)
-	left, err := w.split(ctx, from, middle, expect/2, false)
-	if err != nil {
-		return 0, err
-	}
-	right, err := w.split(ctx, middle, to, left, crowded && left == 0)
-	return left + right, err
-}
-
-// collect gives a span's rows in order, or errEnough if they are too many.
-func (w *walk[T]) collect(ctx context.Context, from, to time.Time, instant bool) ([]T, error) {
-	var rows []T
-	seen := make(map[string]bool)
-	err := w.pages(ctx, PageQuery{Since: from, Until: to}, func(page Page[T]) error {
-		for _, row := range page.Rows {
-			if id, at := w.id(row), w.time(row); !seen[id] && !at.Before(from) && !w.past(at, to) {
-				seen[id] = true
-				rows = append(rows, row)
-			}
-		}
-		switch {
-		case len(rows) > instantRows:
-			return &Error{Kind: ErrBadResponse, Message: "the provider lists rows without end for one instant"}
-		case len(rows) > spanRows && !instant && page.Next != "":
-			return errEnough
-		}
-		return w.check(page)
-	})
-	if err != nil {
-		return nil, err
-	}
-	w.sort(rows)
-	return rows, nil
-}
-
-// sort orders rows by time, and ties by id, the shorter first as with numbers.
+// sort orders rows by time, and ties by id.
 func (l list[T]) sort(rows []T) {
 	slices.SortFunc(rows, func(a, b T) int {
 		if order := l.time(a).Compare(l.time(b)); order != 0 {
 			return order
 		}
-		first, second := l.id(a), l.id(b)
-		return cmp.Or(cmp.Compare(len(first), len(second)), cmp.Compare(first, second))
+		return byID(l.id(a), l.id(b))
 	})
 }
+
+// byID puts the shorter id first, as with numbers.
+func byID(a, b string) int { return cmp.Or(cmp.Compare(len(a), len(b)), cmp.Compare(a, b)) }

@@ -43,7 +43,10 @@ func (p *paged) Fills(_ context.Context, _ exchange.Market, q exchange.PageQuery
 	index := func(t time.Time) int {
 		return sort.Search(len(p.fills), func(i int) bool { return !p.fills[i].Time.Before(t) })
 	}
-	rows := p.fills[index(q.Since):index(q.Until)]
+	rows := p.fills
+	if !p.info.Fills.Unranged {
+		rows = rows[index(q.Since):index(q.Until)]
+	}
 	skip, _ := strconv.Atoi(q.Cursor)
 	for i := skip; i < min(skip+100, len(rows)); i++ {
 		if p.info.Fills.OldestFirst {
@@ -78,8 +81,11 @@ func seconds(i int) time.Duration { return time.Duration(i) * time.Second }
 func TestAHistoryIsExactlyTheRangeOldestFirst(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
 		h := exchange.History{OldestFirst: rapid.Bool().Draw(r, "oldest first")}
-		if rapid.Bool().Draw(r, "spans") {
-			h.MaxSpan, h.Begins = 24*time.Hour, epoch
+		switch rapid.IntRange(0, 2).Draw(r, "ranges") {
+		case 1:
+			h.MaxSpan, h.Keeps = 24*time.Hour, 40*24*time.Hour
+		case 2:
+			h.Unranged = true
 		}
 		tie := rapid.SampledFrom([]int{1, 7, 2500}).Draw(r, "rows that share a time")
 		step := rapid.SampledFrom([]time.Duration{time.Millisecond, time.Minute}).Draw(r, "step")
@@ -210,4 +216,22 @@ func TestNoOpenOrderSlipsBetweenNumberedPages(t *testing.T) {
 	require.NoError(t, err)
 	require.Len(t, orders, 5)
 	assert.Equal(t, "3", orders[2].ID)
+}
+
+func TestAListThatIgnoresTheRangeIsReadLinearly(t *testing.T) {
+	const rows = 30_000
+	p := newPaged(exchange.History{Unranged: true}, rows, func(i int) time.Duration { return seconds(i / 7) })
+	want := ids(p.fills)
+	p.before = func(exchange.PageQuery) { // each new row pushes the old ones along
+		p.fills = append(p.fills, exchange.Fill{ID: "new" + strconv.Itoa(len(p.fills)), Time: epoch.Add(24 * time.Hour)})
+	}
+	got, err := p.read(t, time.Time{}, epoch.Add(23*time.Hour))
+	require.NoError(t, err)
+	assert.True(t, slices.Equal(want, got), "%d rows", len(got))
+	assert.Less(t, p.served, rows*5/2)
+
+	p.before, p.after = nil, func(page *exchange.Page[exchange.Fill]) { slices.Reverse(page.Rows) }
+	got, err = p.read(t, time.Time{}, epoch.Add(seconds(400)))
+	require.NoError(t, err)
+	assert.True(t, slices.Equal(want[:2800], got), "pages in another order are still read whole")
 }

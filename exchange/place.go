@@ -63,6 +63,7 @@ func (c *Client) prepare(ctx context.Context, r OrderRequest) (*submission, erro
 	s.state.Store(stateUnsent)
 	s.request.Symbol = m.Symbol
 	if s.Labelled {
+		s.market = new(*m) // s is remembered, and must not keep the whole market list alive
 		c.claims.introduce(s, c.info.Recovery)
 	} else {
 		s.request.ClientID = c.clientID(s.Nonce)

@@ -217,3 +217,16 @@ func TestCancelAllGoesOnPastAFailure(t *testing.T) {
 		assert.Equal(t, 4, f.cancels)
 	})
 }
+
+func TestCancelAllReachesAnOrderThatNoListShowsYet(t *testing.T) {
+	promise(t, func(t *testing.T, f *fake, c *exchange.Client) {
+		f.place = func(accept func() exchange.Order) (exchange.Order, error) {
+			time.AfterFunc(time.Second, func() { accept() })
+			return exchange.Order{ID: "1"}, nil
+		}
+		_, err := c.PlaceOrder(t.Context(), bid())
+		require.NoError(t, err)
+		require.NoError(t, c.CancelAll(t.Context(), "BTC/USDT"))
+		assert.Equal(t, exchange.Canceled, f.orders[0].Status)
+	})
+}

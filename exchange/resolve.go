@@ -142,19 +142,23 @@ func (c *Client) find(ctx context.Context, m *Market, s *submission, thorough bo
 	if rules.CancelRenames {
 		q.ClientID = ""
 	}
+	overflow := false
 	err := c.search(ctx, m, q, func(o Order) bool {
-		if s.likeness(o, rules) == unlike || c.claims.taken(s, o) {
+		if s.likeness(o, rules) == unlike || c.claims.taken(s, o, rules) {
 			return true
 		}
 		if i := slices.IndexFunc(like, func(seen Order) bool { return seen.ID == o.ID }); i >= 0 {
 			like[i] = o
-		} else if len(like) < maxCandidates {
+		} else if overflow = len(like) == maxCandidates; !overflow {
 			like = append(like, o)
 		}
 		return true
 	})
 	if err != nil {
 		return finding{}, err
+	}
+	if overflow { // ours may be among those left out
+		return finding{candidates: like}, nil
 	}
 	return c.claims.adopt(s, like, rules), nil
 }

@@ -72,6 +72,7 @@ func TestAnotherOrderUnderTheLabelIsNotAdopted(t *testing.T) {
 		"of another amount":      {func(o *exchange.Order) { o.Amount = dec("0.002") }, exchange.ErrNotPlaced},
 		"on the other side":      {func(o *exchange.Order) { o.Side = exchange.Sell }, exchange.ErrNotPlaced},
 		"with another lifetime":  {func(o *exchange.Order) { o.TimeInForce = exchange.IOC }, exchange.ErrNotPlaced},
+		"that was changed later": {func(o *exchange.Order) { o.Price, o.Updated = dec("1"), o.Created.Add(time.Second) }, exchange.ErrOutcomeUnknown},
 		"from a moment before":   {func(o *exchange.Order) { o.Created = o.Created.Add(-time.Second / 2) }, exchange.ErrOutcomeUnknown},
 		"with no creation time":  {func(o *exchange.Order) { o.Created = time.Time{} }, exchange.ErrOutcomeUnknown},
 		"but a true match is it": {func(*exchange.Order) {}, nil},
@@ -171,4 +172,56 @@ func TestAPendingBelongsToItsProviderAndAccount(t *testing.T) {
 		_, err := c.Submit(t.Context(), exchange.Pending{})
 		assert.ErrorIs(t, err, exchange.ErrInvalid)
 	})
+}
+
+func TestAnOrderThatATwinAdoptedIsNotProvedAbsent(t *testing.T) {
+	promise(t, func(t *testing.T, f *fake, c *exchange.Client) {
+		first, second := lose(t, f, c, labelled()).Pending, lose(t, f, c, labelled()).Pending
+		f.add(orderFor(labelled(), time.Now())) // the second's, as it happens
+		time.Sleep(2 * time.Minute)
+		restarted := open(t, full{listed{f}})
+		_, _ = restarted.Resolve(t.Context(), reread(t, first))
+		_, err := restarted.Resolve(t.Context(), reread(t, second))
+		unknown(t, err)
+	})
+}
+
+func TestATwinWhoseClockWasAheadStillContestsAnOrder(t *testing.T) {
+	promise(t, func(t *testing.T, f *fake, c *exchange.Client) {
+		first, second := lose(t, f, c, labelled()).Pending, lose(t, f, c, labelled()).Pending
+		f.add(orderFor(labelled(), second.Deadline().Add(-15500*time.Millisecond)))
+		time.Sleep(2 * time.Minute)
+		for _, p := range []exchange.Pending{first, second} {
+			_, err := c.Resolve(t.Context(), p)
+			unknown(t, err)
+		}
+	})
+}
+
+func TestAnOrderPlacedAfterTheProofIsNotAdopted(t *testing.T) {
+	promise(t, func(t *testing.T, f *fake, _ *exchange.Client) {
+		f.info.Recovery = exchange.Recovery{Tolerance: 30 * time.Second, Margin: 15 * time.Second}
+		p := lose(t, f, open(t, full{listed{f}}), labelled()).Pending
+		time.Sleep(time.Until(p.Deadline().Add(16 * time.Second)))
+		f.add(orderFor(labelled(), time.Now()))
+		_, err := open(t, full{listed{f}}).Resolve(t.Context(), reread(t, p))
+		assert.ErrorIs(t, err, exchange.ErrNotPlaced)
+	})
+}
+
+func TestAnAccountWithNoNameProvesNothing(t *testing.T) {
+	c, err := exchange.New(full{listed{newFake()}}, exchange.Config{Signer: auth.SignerFunc(nil)})
+	require.NoError(t, err)
+	assert.False(t, c.Supports(exchange.FeatureNotPlaced))
+}
+
+func TestTheNewestOrderOfALabelWinsATie(t *testing.T) {
+	f := newFake()
+	old := orderFor(labelled(), epoch)
+	old.Status = exchange.Filled
+	f.add(old)
+	live := f.add(orderFor(labelled(), epoch))
+	o, err := open(t, listed{f}).OrderByClientID(t.Context(), "BTC/USDT", "label")
+	require.NoError(t, err)
+	assert.Equal(t, live.ID, o.ID)
 }

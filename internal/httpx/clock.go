@@ -71,11 +71,19 @@ func (k *clock) farFrom(date time.Time) bool {
 // does without if that fails. With ServerTime it makes an exchange.ClockDriver.
 func (c *Client) Now(ctx context.Context) time.Time {
 	if c.provider.Clock != nil && !c.clock.current() {
-		if _, err := c.ServerTime(ctx); err != nil && ctx.Err() == nil && !c.clock.current() {
+		if !c.tryClock(ctx) && ctx.Err() == nil && !c.clock.current() {
 			c.clock.set(c.clock.now(), clockRest)
 		}
 	}
 	return c.clock.now()
+}
+
+// tryClock reads the provider's clock, if that is quick.
+func (c *Client) tryClock(ctx context.Context) bool {
+	ctx, cancel := briefly(ctx)
+	defer cancel()
+	_, err := c.ServerTime(ctx)
+	return err == nil
 }
 
 // ServerTime reads the provider's clock, and learns from it.
@@ -102,7 +110,7 @@ func (c *Client) relearn(ctx context.Context, refused, date time.Time) {
 		return // another caller has
 	}
 	received := time.Now()
-	if _, err := c.ServerTime(ctx); err != nil && !date.IsZero() {
+	if !c.tryClock(ctx) && !date.IsZero() {
 		c.clock.set(date.Add(time.Since(received)), clockRest)
 	}
 }

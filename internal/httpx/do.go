@@ -126,6 +126,15 @@ func (k *call) retry(ctx context.Context, a *attempt) (wait time.Duration, why s
 	return wait, why, true
 }
 
+// briefly bounds a side errand that a call can do without, so that a stalled one leaves time for the call itself.
+func briefly(ctx context.Context) (context.Context, context.CancelFunc) {
+	d := 3 * time.Second
+	if deadline, ok := ctx.Deadline(); ok {
+		d = min(d, time.Until(deadline)/2)
+	}
+	return context.WithTimeout(ctx, d)
+}
+
 func sleep(ctx context.Context, d time.Duration) error {
 	timer := time.NewTimer(d)
 	defer timer.Stop()
@@ -148,9 +157,14 @@ type attempt struct {
 }
 
 func (c *Client) attempt(ctx context.Context, k *call) (a attempt) {
-	costs := c.limits.costs(k.ep, k.req, c.hosts[k.ep.Host].pause, c.observe != nil)
+	costs := c.limits.costs(ctx, k.ep, k.req, c.hosts[k.ep.Host].pause, c.observe != nil)
 	queued := time.Now()
-	a.err = c.limits.wait(ctx, costs)
+	// An order that queued past its deadline would draw on the budget and send nothing, and so starve the rest.
+	within := maxLimiterWait
+	if !k.req.Deadline.IsZero() {
+		within = max(k.req.Deadline.Sub(c.clock.now()), minLimiterWait)
+	}
+	a.err = c.limits.wait(ctx, costs, min(within, maxLimiterWait))
 	a.began = time.Now()
 	if a.err == nil {
 		c.exchange(ctx, k, &a)

@@ -17,7 +17,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 func TestWhatIsRetried(t *testing.T) {
@@ -218,5 +220,73 @@ func TestNoAttemptIsStampedOutsideAnOrdersWindow(t *testing.T) {
 		}
 		require.Len(t, s.seen, 1)
 		assert.Equal(t, 100*time.Millisecond, stamped(s.seen[0]).Sub(now))
+	})
+}
+
+func TestOrdersThatCannotBeSentInTimeDrawNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, s := scripted(t, exchange.Config{}, reply(200, success))
+		ep := &Endpoint{Method: "POST", Path: "/", Limits: []Limit{{Name: "orders", Max: 5, Per: time.Second}}}
+		var wg sync.WaitGroup
+		for range 200 {
+			wg.Go(func() {
+				if err := c.Do(t.Context(), ep, Request{NotBefore: time.Now(), Deadline: time.Now().Add(15 * time.Second)}, nil); err != nil {
+					assert.ErrorIs(t, err, exchange.ErrRateLimited)
+				}
+			})
+		}
+		wg.Wait()
+		assert.InDelta(t, 60, len(s.seen), 4)
+	})
+}
+
+func TestTheReadsOfACancelGoFirst(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, _ := scripted(t, exchange.Config{}, reply(200, success))
+		ep := &Endpoint{Method: "GET", Path: "/", Limits: []Limit{{Name: "all", Max: 5, Per: time.Second}}}
+		var wg sync.WaitGroup
+		for range 100 {
+			wg.Go(func() { assert.NoError(t, c.Do(t.Context(), ep, Request{}, nil)) })
+		}
+		synctest.Wait()
+		start := time.Now()
+		assert.NoError(t, c.Do(urgent.Mark(t.Context()), ep, Request{}, nil))
+		assert.Zero(t, time.Since(start))
+		wg.Wait()
+	})
+}
+
+func TestASlowSignerCannotSendAnOrderLate(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, s := scripted(t, exchange.Config{Signer: auth.SignerFunc(func(context.Context, *auth.Request) error {
+			time.Sleep(20 * time.Second)
+			return nil
+		})})
+		assert.ErrorIs(t, c.Do(t.Context(), write, Request{NotBefore: time.Now(), Deadline: time.Now().Add(15 * time.Second)}, nil), exchange.ErrStale)
+		assert.Empty(t, s.seen)
+	})
+}
+
+func stall[T any](ctx context.Context) (zero T, err error) {
+	<-ctx.Done()
+	return zero, ctx.Err()
+}
+
+func TestAStalledClockOrEarlyRenewalLeavesTimeForTheCall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, _ := scripted(t, exchange.Config{})
+		c.provider.Clock = func(ctx context.Context, _ *Client) (time.Time, error) { return stall[time.Time](ctx) }
+		bearer := &Bearer{Life: time.Hour, Fetch: func(context.Context) (string, error) { return "old", nil }}
+		_, _ = bearer.Token(t.Context())
+		bearer.Fetch = stall[string]
+		time.Sleep(56 * time.Minute)
+
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		for range 10 {
+			assert.True(t, c.Now(ctx).Equal(time.Now()))
+		}
+		token, err := bearer.Token(ctx)
+		assert.Equal(t, []any{"old", nil, nil}, []any{token, err, ctx.Err()})
 	})
 }

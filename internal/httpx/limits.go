@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 const (
@@ -16,6 +17,8 @@ const (
 	defaultPause = time.Second
 	// maxLimiterWait bounds a limiter of the user's own, which may know no bound.
 	maxLimiterWait = 75 * time.Second
+	// minLimiterWait lets an order whose time is up go on to be refused for that, and not for its rate.
+	minLimiterWait = 250 * time.Millisecond
 	// maxLimiterNote bounds telling such a limiter of a pause or of usage.
 	maxLimiterNote = 2 * time.Second
 )
@@ -68,26 +71,27 @@ func (l *limits) cost(limit *Limit, req *Request) exchange.Cost {
 }
 
 // costs gives a request's draws, and last the bucket that a ban pauses.
-func (l *limits) costs(ep *Endpoint, req *Request, pause string, observed bool) []exchange.Cost {
+func (l *limits) costs(ctx context.Context, ep *Endpoint, req *Request, pause string, observed bool) []exchange.Cost {
 	if l.limiter == nil && !observed {
 		return nil
 	}
+	hurry := ep.Urgent || urgent.Marked(ctx)
 	costs := make([]exchange.Cost, 0, len(ep.Limits)+1)
 	for i := range ep.Limits {
 		cost := l.cost(&ep.Limits[i], req)
-		if cost.Urgent = ep.Urgent; i == 0 && req.Weight > 0 {
+		if cost.Urgent = hurry; i == 0 && req.Weight > 0 {
 			cost.Weight = req.Weight
 		}
 		costs = append(costs, cost)
 	}
-	return append(costs, exchange.Cost{Bucket: pause, Urgent: ep.Urgent})
+	return append(costs, exchange.Cost{Bucket: pause, Urgent: hurry})
 }
 
-func (l *limits) wait(caller context.Context, costs []exchange.Cost) *exchange.Error {
+func (l *limits) wait(caller context.Context, costs []exchange.Cost, within time.Duration) *exchange.Error {
 	err := caller.Err()
 	kind := exchange.ErrUnavailable
 	if err == nil && l.limiter != nil {
-		ctx, cancel := l.bound(caller, maxLimiterWait)
+		ctx, cancel := l.bound(caller, within)
 		defer cancel()
 		if err = l.limiter.Wait(ctx, costs); ctx.Err() != nil {
 			kind = exchange.ErrRateLimited
@@ -99,13 +103,25 @@ func (l *limits) wait(caller context.Context, costs []exchange.Cost) *exchange.E
 	return nil
 }
 
-// bound limits the time that a foreign limiter may take. Ours needs no such thing.
+// bound limits the time that a limiter may take. Ours never waits past a deadline, so it needs no timer.
 func (l *limits) bound(ctx context.Context, d time.Duration) (context.Context, context.CancelFunc) {
-	if !l.foreign {
+	if l.foreign {
+		return context.WithTimeout(ctx, d)
+	}
+	end := time.Now().Add(d)
+	if sooner, ok := ctx.Deadline(); ok && sooner.Before(end) {
 		return ctx, func() {}
 	}
-	return context.WithTimeout(ctx, d)
+	return stated{ctx, end}, func() {}
 }
+
+// stated is a context that states a deadline, and leaves it to the callee to keep it.
+type stated struct {
+	context.Context
+	end time.Time
+}
+
+func (s stated) Deadline() (time.Time, bool) { return s.end, true }
 
 // pause quiets every caller, even if the one who was refused has gone.
 func (l *limits) pause(ctx context.Context, bucket string, d time.Duration) {

@@ -57,6 +57,10 @@ func (c *Client) exchange(caller context.Context, k *call, a *attempt) {
 			a.err = c.redact(unsent(caller, err, kind, "sign"), k, r)
 			return
 		}
+		if end := k.req.Deadline; !end.IsZero() && !c.clock.now().Before(end) { // a remote signer can be slow
+			a.err = stale()
+			return
+		}
 	}
 
 	var conn *connection
@@ -85,14 +89,18 @@ func (c *Client) exchange(caller context.Context, k *call, a *attempt) {
 	a.err = c.redact(a.err, k, r)
 }
 
+func stale() *exchange.Error {
+	e := Refuse(exchange.ErrNotPlaced, "its time to be sent has passed, or the clock was wrong when it was prepared")
+	e.Err = exchange.ErrStale
+	return e
+}
+
 // stamp builds an attempt at the provider's present time.
 func (c *Client) stamp(k *call) (*auth.Request, *exchange.Error) {
 	now := c.clock.now()
 	if from := k.req.NotBefore; !from.IsZero() {
 		if from.Sub(now) > maxLead || k.req.Deadline.Sub(now) < time.Millisecond {
-			e := Refuse(exchange.ErrNotPlaced, "its time to be sent has passed, or the clock was wrong when it was prepared")
-			e.Err = exchange.ErrStale
-			return nil, e
+			return nil, stale()
 		}
 		if now.Before(from) {
 			now = from

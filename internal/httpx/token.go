@@ -10,8 +10,11 @@ import (
 	"github.com/bourse/bourse/internal/flight"
 )
 
-// renewEarly is how long before its end a token is replaced.
-const renewEarly = 5 * time.Minute
+// From renewEarly before its end a token is replaced if possible, and from renewLate it is no longer used.
+const (
+	renewEarly = 5 * time.Minute
+	renewLate  = 10 * time.Second
+)
 
 // Bearer caches a bearer token, with one renewal for many callers. It is an auth.TokenSigner.
 type Bearer struct {
@@ -46,15 +49,22 @@ func (b *Bearer) lasts(t *token, d time.Duration) bool {
 
 // Token gives a token that is good now.
 func (b *Bearer) Token(ctx context.Context) (string, error) {
-	if t := b.current.Load(); b.lasts(t, renewEarly) {
-		return t.text(), nil
+	old := b.current.Load()
+	if b.lasts(old, renewEarly) {
+		return old.text(), nil
+	}
+	if b.lasts(old, renewLate) {
+		// An early renewal that fails or stalls is no reason to stop while the old token works.
+		brief, cancel := briefly(ctx)
+		defer cancel()
+		if t, err := b.flight.Do(brief, b.renew); err == nil {
+			return t.text(), nil
+		}
+		return old.text(), nil
 	}
 	t, err := b.flight.Do(ctx, b.renew)
 	if err != nil {
-		// An early renewal that fails is no reason to stop while the old token works.
-		if t = b.current.Load(); ctx.Err() != nil || !b.lasts(t, 0) {
-			return "", err
-		}
+		return "", err
 	}
 	return t.text(), nil
 }

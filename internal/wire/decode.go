@@ -94,12 +94,29 @@ func (f Foreign) DecodeJSON(data []byte) error {
 	if err := check(data); err != nil || f.Out == nil {
 		return err
 	}
+	if hasEndlessDigits(data) {
+		return num.ErrRange
+	}
 	d := json.NewDecoder(bytes.NewReader(data))
 	d.UseNumber()
 	if err := d.Decode(f.Out); err != nil {
 		return err
 	}
 	return CheckDecimals(f.Out)
+}
+
+// hasEndlessDigits finds a quoted number that a caller's decimal would take seconds to parse, before it can be checked.
+func hasEndlessDigits(data []byte) bool {
+	const most = 4096
+	run := 0
+	for _, c := range data {
+		if run++; c-'0' > 9 {
+			run = 0
+		} else if run > most {
+			return true
+		}
+	}
+	return false
 }
 
 // CheckDecimals refuses a value that holds, anywhere that JSON reaches, a decimal that is unsafe to print.

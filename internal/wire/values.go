@@ -96,5 +96,18 @@ func (i Int) Millis() time.Time {
 // Seconds reads i as Unix seconds, as Millis does.
 func (i Int) Seconds() time.Time { return (min(max(i, 0), 1<<40) * 1000).Millis() }
 
-// Step reads i as a count of decimal places, and gives the step.
-func (i Int) Step() (decimal.Decimal, error) { return num.Step(int64(i)) }
+// Places is a count of decimal places, as the step that it makes. The step is zero if the count is absent, null or "".
+type Places struct{ Step decimal.Decimal }
+
+// UnmarshalJSON refuses an absurd count.
+func (p *Places) UnmarshalJSON(data []byte) error {
+	var count Int
+	text, err := scalar(data)
+	if *p = (Places{}); err != nil || len(text) == 0 {
+		return err
+	}
+	if err = count.UnmarshalJSON(data); err == nil {
+		p.Step, err = num.Step(int64(count))
+	}
+	return err
+}

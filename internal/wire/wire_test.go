@@ -58,6 +58,8 @@ func TestForeignValuesKeepTheLimits(t *testing.T) {
 	}
 	assert.ErrorIs(t, Decode([]byte(`{"rows":{"a":[{"price":"1e9999"}]}}`), Foreign{&typed}), num.ErrRange)
 
+	assert.ErrorIs(t, Decode([]byte(`"`+strings.Repeat("7", 4<<20)+`"`), Foreign{new(decimal.Decimal)}), num.ErrRange)
+
 	type loop struct{ Next *loop }
 	l := new(loop)
 	l.Next = l
