@@ -41,7 +41,9 @@ func bare(ctx context.Context, name string, cfg exchange.Config, call func(*exch
 	for i, r := range rec.requests {
 		urls[i] = r.URL.String()
 	}
-	client := &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 256}}
+	transport := http.DefaultTransport.(*http.Transport).Clone()
+	transport.MaxIdleConnsPerHost = 256
+	client := &http.Client{Transport: transport}
 	return func() error {
 		for i, sent := range rec.requests {
 			r, err := http.NewRequestWithContext(ctx, sent.Method, urls[i], nil)

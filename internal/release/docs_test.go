@@ -22,6 +22,8 @@ const module = "github.com/bourse/bourse"
 
 var exchanges = []string{"binance", "okx", "coinex", "bw", "wx"}
 
+var codeBlock = regexp.MustCompile("(?s)```go\n(.*?)```")
+
 func run(t *testing.T, dir string, env []string, args ...string) string {
 	t.Helper()
 	cmd := exec.CommandContext(t.Context(), args[0], args[1:]...)
@@ -49,7 +51,7 @@ func TestTheCodeInTheManualCompiles(t *testing.T) {
 	overlay := struct{ Replace map[string]string }{make(map[string]string)}
 	args := []string{"go", "build", "-overlay", filepath.Join(dir, "overlay.json")}
 	for path, text := range manual(t) {
-		for i, block := range regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(text, -1) {
+		for i, block := range codeBlock.FindAllStringSubmatch(text, -1) {
 			name := fmt.Sprintf("%s-%d", strings.TrimSuffix(filepath.Base(path), ".md"), i+1)
 			require.NoError(t, os.WriteFile(filepath.Join(dir, name+".go"), []byte(block[1]), 0o600))
 			overlay.Replace[testkit.Path("docs", name, "block.go")] = filepath.Join(dir, name+".go")
@@ -65,7 +67,7 @@ func TestTheCodeInTheManualCompiles(t *testing.T) {
 func TestEveryLinkLeadsSomewhereAndEveryPageIsListed(t *testing.T) {
 	pages := manual(t)
 	for path, text := range pages {
-		for _, link := range regexp.MustCompile(`\]\(([^)#:]+)[)#]`).FindAllStringSubmatch(text, -1) {
+		for _, link := range regexp.MustCompile(`\]\(([^)#:]+)[)#]`).FindAllStringSubmatch(codeBlock.ReplaceAllString(text, ""), -1) {
 			_, err := os.Stat(filepath.Join(filepath.Dir(path), link[1]))
 			assert.NoError(t, err, path)
 		}
