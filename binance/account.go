@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	getBalances    = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/api/v3/account", Signed: true, Limits: weighs(20)}
+	getBalances    = signed("balances", "GET", "account", weighs(20))
 	getCoins       = wallet("networks", "GET", "config/getall", walletByAddress, 10)
 	getAddress     = wallet("deposit address", "GET", "deposit/address", walletByAddress, 10)
 	getDeposits    = wallet("deposits", "GET", "deposit/hisrec", walletByAddress, 1)
@@ -166,11 +166,15 @@ func (t transferRow) unified(statuses map[wire.Text]exchange.TransferStatus) exc
 	return transfer
 }
 
-func (d *driver) Deposits(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+func (d *driver) Deposits(ctx context.Context, asset string,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Transfer], error) {
 	return readByOffset(ctx, d, getDeposits, asset, q, depositStatuses)
 }
 
-func (d *driver) Withdrawals(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+func (d *driver) Withdrawals(ctx context.Context, asset string,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Transfer], error) {
 	return readByOffset(ctx, d, getWithdrawals, asset, q, withdrawalStatuses)
 }
 

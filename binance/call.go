@@ -37,7 +37,8 @@ func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
 func setLimits(ep *httpx.Endpoint, callWeight int) {
 	switch {
 	case ep.Resemble(getTime, getMarkets, getTicker, getDepth, getTrades, getCandles, getBalances, postOrder, getOrder,
-		deleteOrder, deleteAll, getOpen, getOrders, getFills, getCoins, getAddress, getDeposits, getWithdrawals, postWithdrawal):
+		deleteOrder, deleteAll, getOpen, getOrders, getFills, getCoins, getAddress, getDeposits,
+		getWithdrawals, postWithdrawal):
 	case strings.HasPrefix(ep.Path, "/sapi/"):
 		// Which of the two budgets an endpoint has shows only in its reply's header. The first takes the call's weight.
 		byAddress, byAccount := walletByAddress(ep.Path), walletByAccount(ep.Path)

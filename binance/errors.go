@@ -36,7 +36,8 @@ func open(r httpx.Reply) ([]byte, *exchange.Error) {
 		hint = "Binance does not serve the country of this IP address; " +
 			"in the US, Binance.US has its own keys and the BaseURL https://api.binance.us"
 	case r.Status == http.StatusForbidden && e.Code == "":
-		e.Kind, hint = exchange.ErrRateLimited, "Binance's firewall stopped the call: slow down, and send no text that looks like SQL"
+		e.Kind = exchange.ErrRateLimited
+		hint = "Binance's firewall stopped the call: slow down, and send no text that looks like SQL"
 	}
 	e.Message = httpx.Advise(hint, e.Message)
 	return nil, e

@@ -124,6 +124,7 @@ func TestRecordedErrors(t *testing.T) {
 func TestAnEmptyReplyIsNoResult(t *testing.T) {
 	for _, body := range []string{`{}`, `[]`, `null`, ``, `[{}]`, `[null]`, `{"balances":null}`, `{"balances":[{}]}`} {
 		t.Run(body, func(t *testing.T) {
+			t.Parallel()
 			c, m := setup(t)
 			m.Reply("GET "+wallet+"config/getall", coins)
 			for _, route := range []string{

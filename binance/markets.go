@@ -200,7 +200,9 @@ func (k *candleRow) UnmarshalJSON(data []byte) error {
 	return cmp.Or(err, k.Validate())
 }
 
-func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, q exchange.PageQuery) (exchange.Page[exchange.Candle], error) {
+func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Candle], error) {
 	var rows []candleRow
 	err := d.call(ctx, getCandles, &rows, "symbol", m.ID, "interval", periods.Name(interval),
 		"startTime", cmp.Or(q.Cursor, httpx.Millis(q.Since)), "endTime", lastMilli(q.Until), "limit", httpx.Count(pageSize))

@@ -17,14 +17,19 @@ import (
 )
 
 var (
-	postOrder   = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/api/v3/order", Signed: true, Limits: orderLimits}
-	deleteOrder = &httpx.Endpoint{Op: "cancel order", Method: "DELETE", Path: "/api/v3/order", Signed: true, Urgent: true, Limits: weighs(1)}
-	deleteAll   = &httpx.Endpoint{Op: "cancel all", Method: "DELETE", Path: "/api/v3/openOrders", Signed: true, Urgent: true, Limits: weighs(1)}
-	getOrder    = &httpx.Endpoint{Op: "order", Method: "GET", Path: "/api/v3/order", Signed: true, Limits: weighs(4)}
-	getOpen     = &httpx.Endpoint{Op: "open orders", Method: "GET", Path: "/api/v3/openOrders", Signed: true, Limits: weighs(6)}
-	getOrders   = &httpx.Endpoint{Op: "order history", Method: "GET", Path: "/api/v3/allOrders", Signed: true, Limits: weighs(20)}
-	getFills    = &httpx.Endpoint{Op: "fills", Method: "GET", Path: "/api/v3/myTrades", Signed: true, Limits: weighs(20)}
+	postOrder   = signed("place order", "POST", "order", orderLimits)
+	deleteOrder = signed("cancel order", "DELETE", "order", weighs(1))
+	deleteAll   = signed("cancel all", "DELETE", "openOrders", weighs(1))
+	getOrder    = signed("order", "GET", "order", weighs(4))
+	getOpen     = signed("open orders", "GET", "openOrders", weighs(6))
+	getOrders   = signed("order history", "GET", "allOrders", weighs(20))
+	getFills    = signed("fills", "GET", "myTrades", weighs(20))
 )
+
+func signed(op, method, path string, limits []httpx.Limit) *httpx.Endpoint {
+	cancels := method == "DELETE"
+	return &httpx.Endpoint{Op: op, Method: method, Path: "/api/v3/" + path, Signed: true, Urgent: cancels, Limits: limits}
+}
 
 // orderRow is an order as any reply has it: to a placement, a cancel, a query or a list.
 type orderRow struct {
@@ -248,7 +253,9 @@ func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
 	return d.call(ctx, deleteAll, &ended, "symbol", m.ID)
 }
 
-func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, _ exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+func (d *driver) OpenOrders(ctx context.Context, m exchange.Market,
+	_ exchange.PageQuery,
+) (exchange.Page[exchange.Order], error) {
 	var rows wire.List[orderRow]
 	err := d.call(ctx, getOpen, &rows, "symbol", m.ID)
 	return exchange.Page[exchange.Order]{Rows: wire.Map(rows, orderRow.unified)}, err
@@ -256,7 +263,9 @@ func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, _ exchange.P
 
 func (o orderRow) position() (id wire.Text, created wire.Int) { return o.id, o.created }
 
-func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+func (d *driver) OrderHistory(ctx context.Context, m exchange.Market,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Order], error) {
 	return readByID(ctx, d, getOrders, "orderId", m, q, orderRow.unified)
 }
 

@@ -49,7 +49,9 @@ func readByID[T numbered, U any](ctx context.Context, d *driver, ep *httpx.Endpo
 
 // idBefore gives a late id from which every row created since then follows. Only a row's own time of creation vouches
 // for it, so however Binance filters by time, the worst that can come of it is a longer walk, from 0.
-func idBefore[T numbered](ctx context.Context, d *driver, ep *httpx.Endpoint, m exchange.Market, since time.Time) (string, error) {
+func idBefore[T numbered](ctx context.Context, d *driver, ep *httpx.Endpoint, m exchange.Market,
+	since time.Time,
+) (string, error) {
 	if since.UnixMilli() <= 1 {
 		return "0", nil
 	}

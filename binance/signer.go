@@ -56,12 +56,12 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		}
 		// The payload is the query and the body with nothing between them. The signed query is built behind it.
 		payload := append(query, r.Body...)
-		signed, err := sign(append(append(payload, query...), after(query, "&signature=")...), payload)
+		whole, err := sign(append(append(payload, query...), after(query, "&signature=")...), payload)
 		if err != nil {
 			return err
 		}
-		r.Query = string(signed[len(payload):])
-		if *buf = signed; cap(signed) <= maxPooled {
+		r.Query = string(whole[len(payload):])
+		if *buf = whole; cap(whole) <= maxPooled {
 			payloads.Put(buf)
 		}
 		if r.Header == nil {

@@ -61,7 +61,7 @@ type chainRow struct {
 	MinFee      wire.Decimal `json:"minFee"` // the fee's former name
 	MinAmount   wire.Decimal `json:"minWd"`
 	MaxAmount   wire.Decimal `json:"maxWd"`
-	Places      wire.Decimal `json:"wdTickSz"` // a count, despite its name
+	Places      wire.Places  `json:"wdTickSz"` // a count, despite its name
 }
 
 // networkName takes the asset off a chain such as "USDT-TRC20".
@@ -78,14 +78,11 @@ func (d *driver) Networks(ctx context.Context, asset string) ([]exchange.Network
 		if !strings.EqualFold(row.Asset, asset) || row.Chain == "" {
 			continue
 		}
-		n := exchange.Network{
+		networks = append(networks, exchange.Network{
 			Name: networkName(row.Asset, row.Chain), ID: row.Chain, CanDeposit: row.CanDeposit, CanWithdraw: row.CanWithdraw,
 			Fee: cmp.Or(row.Fee, row.MinFee).Null(), MinAmount: row.MinAmount.Value, MaxAmount: row.MaxAmount.Value,
-		}
-		if row.Places.Valid && row.Places.Value.IsInteger() {
-			n.AmountStep, _ = num.Step(row.Places.Value.IntPart()) // an absurd count is no rule
-		}
-		networks = append(networks, n)
+			AmountStep: row.Places.Step,
+		})
 	}
 	return networks, nil
 }
@@ -202,12 +199,16 @@ func (m movementRow) withdrawal() exchange.Transfer {
 	return m.unified(m.WithdrawalID, cmp.Or(withdrawalEnds[m.State], exchange.TransferPending))
 }
 
-func (d *driver) Deposits(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+func (d *driver) Deposits(ctx context.Context, asset string,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Transfer], error) {
 	return readPage(ctx, d, getDeposits, cmp.Or(q.Cursor, httpx.Millis(q.Until)), movementRow.deposit,
 		"ccy", asset, "before", justBefore(q.Since))
 }
 
-func (d *driver) Withdrawals(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
+func (d *driver) Withdrawals(ctx context.Context, asset string,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Transfer], error) {
 	return readPage(ctx, d, getWithdrawals, cmp.Or(q.Cursor, httpx.Millis(q.Until)), movementRow.withdrawal,
 		"ccy", asset, "before", justBefore(q.Since))
 }

@@ -71,7 +71,9 @@ var (
 // endpoint declares a call that may be made so many times in its limit's span.
 func endpoint(op, method, path string, times int, limit httpx.Limit) *httpx.Endpoint {
 	limit.Name, limit.Max = method+":"+path, times
-	return &httpx.Endpoint{Op: op, Method: method, Path: apiVersion + path, Signed: limit.ByAccount, Limits: []httpx.Limit{limit}}
+	return &httpx.Endpoint{
+		Op: op, Method: method, Path: apiVersion + path, Signed: limit.ByAccount, Limits: []httpx.Limit{limit},
+	}
 }
 
 func urgent(ep *httpx.Endpoint) *httpx.Endpoint {

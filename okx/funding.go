@@ -151,7 +151,8 @@ func (r *TransferRequest) check() error {
 
 func checkID(what, id string) error {
 	if !validID.MatchString(id) {
-		return httpx.Refuse(exchange.ErrInvalid, "%s %.40q is not valid: use 1 to %d letters and digits", what, id, clientIDLength)
+		return httpx.Refuse(exchange.ErrInvalid, "%s %.40q is not valid: use 1 to %d letters and digits",
+			what, id, clientIDLength)
 	}
 	return nil
 }

@@ -165,7 +165,9 @@ func (k candleRow) unified() exchange.Candle {
 
 // Candles walks back from the end of the range: through the list of the latest, which has the open candle and the
 // higher limit, and then through that of the old. The cursor is the time that all further candles opened before.
-func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, q exchange.PageQuery) (exchange.Page[exchange.Candle], error) {
+func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Candle], error) {
 	until := q.Until
 	if cursor, err := strconv.ParseInt(q.Cursor, 10, 64); err == nil {
 		until = time.UnixMilli(cursor)

@@ -183,7 +183,8 @@ type cancelBody struct {
 func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
 	err := httpx.CheckNumericID(id)
 	if err == nil {
-		err = d.http.Do(ctx, postCancel, httpx.Request{Body: httpx.JSON(cancelBody{m.ID, id}), Market: m.ID}, new(single[receipt]))
+		req := httpx.Request{Body: httpx.JSON(cancelBody{m.ID, id}), Market: m.ID}
+		err = d.http.Do(ctx, postCancel, req, new(single[receipt]))
 	}
 	if e, ok := errors.AsType[*exchange.Error](err); ok && e.Code == codeCancelling {
 		err = nil
@@ -223,13 +224,17 @@ func (d *driver) cancelBatch(ctx context.Context, m exchange.Market, ids []strin
 }
 
 // OpenOrders names the type of instrument, or margin orders would come too.
-func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+func (d *driver) OpenOrders(ctx context.Context, m exchange.Market,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Order], error) {
 	return readPage(ctx, d, getOpen, q.Cursor, orderRow.unified, "instType", "SPOT", "instId", m.ID)
 }
 
 // OrderHistory needs both lists for any range. The archive has no order that was cancelled unfilled, and the recent
 // list has one that ended lately however long ago it was created.
-func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
+func (d *driver) OrderHistory(ctx context.Context, m exchange.Market,
+	q exchange.PageQuery,
+) (exchange.Page[exchange.Order], error) {
 	recent, err := readPage(ctx, d, getRecent, q.Cursor, orderRow.unified, inRange(m, q.Since, q.Until)...)
 	if err != nil {
 		return recent, err

@@ -39,7 +39,8 @@ func readPage[T listed, U any](ctx context.Context, d *driver, ep *httpx.Endpoin
 
 // inRange gives the parameters of a market's history. With no end, OKX would give the oldest rows and not the newest.
 func inRange(m exchange.Market, since, until time.Time) []string {
-	return []string{"instType", "SPOT", "instId", m.ID, "begin", justBefore(since.Add(time.Millisecond)), "end", justBefore(until)}
+	begin := justBefore(since.Add(time.Millisecond))
+	return []string{"instType", "SPOT", "instId", m.ID, "begin", begin, "end", justBefore(until)}
 }
 
 // justBefore spells the millisecond before t, and nothing if that is not after 1970.
