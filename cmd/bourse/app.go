@@ -55,6 +55,9 @@ func (a *app) run(ctx context.Context, args []string) int {
 		a.flags.json = a.flags.json || slices.Contains(args, "--json")
 		err = advise(usage(err), `See "%s --help".`, cmd.CommandPath())
 	}
+	if ctx.Err() != nil && a.err.terminal && classify(err) != classNotConfirmed {
+		_, _ = io.WriteString(a.err, "\n") // after the ^C that the terminal showed
+	}
 	return a.report(err)
 }
 
@@ -83,6 +86,8 @@ the environment or in an --env-file. No flag takes a key.`,
 	}
 	root.CompletionOptions.SetDefaultShellCompDirective(cobra.ShellCompDirectiveNoFileComp)
 	root.SetFlagErrorFunc(explainFlagError)
+	wrapped := fmt.Sprintf(".FlagUsagesWrapped %d", a.out.width)
+	root.SetUsageTemplate(strings.ReplaceAll(root.UsageTemplate(), ".FlagUsages", wrapped))
 
 	f := root.PersistentFlags()
 	f.StringVarP(&a.flags.exchange, "exchange", "e", "", "the exchange's `name` (default $BOURSE_EXCHANGE)")

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"sort"
 	"time"
 
@@ -32,7 +33,7 @@ func (a *app) drawChart(p *page, m exchange.Market, interval exchange.Interval, 
 	// Only positions from 0 to 1 become floats. The labels are worked out from the prices themselves.
 	spread := ceiling.Sub(floor)
 	label := func(position float64) string {
-		return floor.Add(spread.Mul(decimal.NewFromFloat(position))).StringFixed(digits)
+		return fmt.Sprintf("%2s", floor.Add(spread.Mul(decimal.NewFromFloat(position))).StringFixed(digits))
 	}
 	layout := timeLayout(last.Time.Sub(first.Time), intervalLength(interval))
 	columns := max(min(p.to.width, maxChartWidth)-len(label(1))-len(layout)/2-4, 10)
@@ -74,7 +75,8 @@ func (a *app) drawChart(p *page, m exchange.Market, interval exchange.Interval, 
 	}
 	p.buf.WriteString(asciigraph.Plot(series, options...) + "\n")
 	p.line()
-	p.line(span{"Closes of " + count(len(candles), "candle") + " of " + string(interval) + " from " + a.when(first.Time), faint})
+	caption := fmt.Sprintf("Closes of %s of %s from %s", count(len(candles), "candle"), interval, a.when(first.Time))
+	p.line(span{caption, faint})
 }
 
 func timeLayout(whole, interval time.Duration) string {

@@ -19,7 +19,8 @@ func (a *app) mustAsk(t *target, yes bool) (bool, error) {
 	case yes || t.playMoney():
 		return false, nil
 	case !a.interactive || !a.err.terminal:
-		return false, classNotConfirmed.errorf("nothing was sent: %s is real, and there is no terminal to confirm on: add --yes", t)
+		return false, classNotConfirmed.errorf(
+			"nothing was sent: %s is real, and there is no terminal to confirm on: add --yes", t)
 	}
 	return true, nil
 }

@@ -20,7 +20,7 @@ var (
 	agoTime  = regexp.MustCompile(`^(?i:-?([0-9]{1,6}) ?([a-z]+?)( ?ago)?)$`)
 	// clockTime is "T15:30", " 15:30:05.25" or " 3 pm". What follows it is a zone, or the year that date(1) prints last.
 	clockTime = regexp.MustCompile(
-		`(?i)(?:^|[ T])(?:([0-9]{1,2}):([0-9]{2})(?::([0-9]{2})(?:[.,]([0-9]{1,9}))?)?(?: ?([ap])m\b)?|([0-9]{1,2}) ?([ap])m\b)`)
+		`(?i)(?:^|[ T])(?:(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d{1,9}))?)?(?: ?([ap])m\b)?|(\d\d?) ?([ap])m\b)`)
 	// zoneAfterDate is " UTC", " +02:00" or " Asia/Tokyo". A bare offset needs its space: "-04" also ends a date.
 	zoneAfterDate = regexp.MustCompile(`(?i)( ?(?:Z|UTC|GMT)| (?:UTC|GMT)?[-+][0-9:]+| [a-z_]+/[a-z_/+-]+)$`)
 	yearLast      = regexp.MustCompile(`(?:^| )([0-9]{4})$`)
@@ -50,7 +50,7 @@ func readTime(text string, now time.Time, zone *time.Location) (time.Time, error
 	case unixTime.MatchString(text):
 		millis, err := strconv.ParseInt((text + "000")[:13], 10, 64)
 		return time.UnixMilli(millis), err
-	case m != nil && !clockTime.MatchString(text):
+	case m != nil && !clockTime.MatchString(text) && named(strings.ToLower(m[2]), 12, monthName) < 0:
 		return timeAgo(now.In(zone), number(m[1]), m[2])
 	}
 
@@ -218,8 +218,8 @@ func orderDate(digits []string, month int, hasWords bool) (y, m, d int, err erro
 	case "nnY":
 		first, second := at(0), at(1)
 		if first != second && max(first, second) <= 12 && min(first, second) > 0 {
-			return 0, 0, 0, fmt.Errorf("is ambiguous: write %[1]d-%02[3]d-%02[2]d for %[2]d %[4]v, or %[1]d-%02[2]d-%02[3]d for %[3]d %[5]v",
-				at(2), first, second, time.Month(second), time.Month(first))
+			reading := func(d, m int) string { return fmt.Sprintf("%d-%02d-%02d for %[3]d %v", at(2), m, d, time.Month(m)) }
+			return 0, 0, 0, fmt.Errorf("is ambiguous: write %s, or %s", reading(first, second), reading(second, first))
 		}
 		return at(2), min(first, second), max(first, second), nil
 	case "nnn", "nn", "named nn", "named n":

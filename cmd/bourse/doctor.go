@@ -83,9 +83,9 @@ func drawChecks(p *page, t *target, checks []check) {
 	p.line(span{t.String(), bold})
 	styles := map[string]style{passed: green, warned: yellow, failed: red, skipped: faint}
 	for _, c := range checks {
-		p.line(span{fmt.Sprintf("%-4s", c.Result), styles[c.Result]}, plainf(" %-5s ", c.Name), plain(c.Detail))
+		p.prose(c.Detail, span{fmt.Sprintf("%-4s", c.Result), styles[c.Result]}, plainf(" %-5s ", c.Name))
 		for line := range strings.Lines(c.Fix) {
-			p.line(plainf("%12s", "→"), plain(strings.TrimSpace(line)))
+			p.prose(strings.TrimSpace(line), plainf("%12s", "→"))
 		}
 	}
 }
@@ -269,6 +269,8 @@ func keySlips(t *target) (lines string) {
 		case value == "":
 		case inner != value:
 			slip = "has a space at its start or end"
+		case terminalText(value) != value && !strings.HasPrefix(value, pemBegin):
+			slip = "has a no-break space or a character that does not show"
 		case closingQuote([]rune(inner)[0]) != "":
 			slip = "has its quotes as part of the value"
 		case strings.HasPrefix(inner, "$"):

@@ -32,12 +32,15 @@ func parseEnvFile(data []byte, wanted func(name string) bool) (map[string]string
 		if i += more; !wanted(name) {
 			continue
 		}
+		if more > 0 {
+			value = trimBlank(lineBreak.ReplaceAllString(value, "\n"))
+		}
 		switch earlier, repeated := values[name]; {
 		case repeated && earlier != value:
 			return nil, fmt.Errorf("line %d: %s has another value on line %d: keep one", number, name, setOn[name])
 		case !utf8.ValidString(value):
 			return nil, fmt.Errorf("line %d: %s is not UTF-8: save the file as UTF-8", number, name)
-		case more > 0 && !strings.HasPrefix(trimBlank(value), pemBegin):
+		case more > 0 && !strings.HasPrefix(value, pemBegin):
 			return nil, fmt.Errorf("line %d: %s runs over several lines, as only a PEM key may: close its quote", number, name)
 		}
 		values[name], setOn[name] = value, number
@@ -73,6 +76,8 @@ func decodeText(data []byte) (string, error) {
 }
 
 const pemBegin, pemEnd = "-----BEGIN", "-----END"
+
+var lineBreak = regexp.MustCompile(`\s*\n\s*`)
 
 // assignment is NAME=, as sh, cmd.exe and PowerShell write it.
 var assignment = regexp.MustCompile(`^(?i:(?:export|set)[\s\pZ]+|\$env:)?([A-Za-z_][\w.-]*)[\s\pZ]*=`)
@@ -143,12 +148,10 @@ func readQuoted(line string, following []string, closing string) (string, int, e
 
 // readPEM reads a key that was pasted with its line breaks and no quotes.
 func readPEM(first string, following []string) (string, int, error) {
-	block := []string{trimBlank(first)}
 	for i, line := range following {
 		if strings.Contains(line, pemEnd) {
-			return strings.Join(append(block, withoutComment(line)), "\n"), i + 1, nil
+			return withoutComment(first + "\n" + strings.Join(following[:i+1], "\n")), i + 1, nil
 		}
-		block = append(block, trimBlank(line))
 	}
 	return "", 0, errors.New("the PEM key has no END line")
 }

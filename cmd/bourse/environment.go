@@ -91,7 +91,7 @@ type keys struct {
 func (e environment) keys(p provider) keys {
 	k, get := keys{source: "the environment", Credentials: auth.FromEnv(strings.ToUpper(p.name))}, os.Getenv
 	if slices.ContainsFunc(keyVariables(p), func(name string) bool { _, ok := e.file[name]; return ok }) {
-		get = func(name string) string { return strings.Trim(e.file[name], "\n") }
+		get = func(name string) string { return e.file[name] }
 		k.source = e.path
 		k.Key, k.Secret, k.Passphrase = get(p.variable("KEY")), get(p.variable("SECRET")), get(p.variable("PASSPHRASE"))
 	}

@@ -119,7 +119,7 @@ var flagWords = strings.NewReplacer(
 	"set Asset", "name the asset",
 	"set BaseURL to", "set --base-url to",
 	"use the sandbox package", "use --sandbox",
-	"resolve its Pending", "resolve it",
+	": resolve its Pending, and do not place it again", "",
 	"Credentials.Secret is a private key, where the seed phrase should be: use WithPrivateKey",
 	"WX_SECRET is a private key, where the seed phrase should be: set "+privateKeyVariable+" instead",
 	"Credentials.Key is not", "WX_KEY is not",
@@ -165,14 +165,14 @@ func (a *app) report(err error) int {
 		return c.exit
 	}
 	p := a.err.page()
-	p.line(span{"bourse:", red}, plain(r.Message))
+	p.prose(r.Message, span{"bourse:", red})
 	if len(r.Candidates) > 0 {
 		p.line()
 		a.listOrders(p, r.Candidates)
 		p.line()
 	}
 	if r.Hint != "" {
-		p.line(plain(r.Hint))
+		p.prose(r.Hint)
 	}
 	if r.Resolve != "" {
 		p.line()

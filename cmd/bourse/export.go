@@ -45,8 +45,8 @@ func (a *app) exportCommand() *cobra.Command {
 candles, of one SYMBOL; or deposits or withdrawals, of one ASSET or of all.
 
 The file of --output appears only when it is complete. On standard output, an
-export that fails ends with a line that says so and that no parser accepts.`,
-		Example: `  bourse -e okx export fills btc/usdt --since 2026-01-01 --until 2026-04-01 -o q1.csv
+export that fails ends with a line that says so, which strict parsers refuse.`,
+		Example: `  bourse -e okx export fills btc/usdt --since 30d --until today -o fills.csv
   bourse -e okx export candles eth/usdt --interval 1m --since 7d --format jsonl`,
 		Args: takes(1, 2),
 		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
@@ -69,7 +69,7 @@ export that fails ends with a line that says so and that no parser accepts.`,
 	addPeriodFlags(cmd, "all that is kept")
 	a.addIntervalFlag(cmd, &job.interval)
 	cmd.Flags().StringVarP(&job.output, "output", "o", "", "write to this `file` (default standard output)")
-	cmd.Flags().StringVar(&job.format, "format", "", "csv or jsonl (default by the file's name, then jsonl with --json)")
+	cmd.Flags().StringVar(&job.format, "format", "", "csv or jsonl (default by the file's name, or csv)")
 	offer(cmd, "format", csvFormat, jsonlFormat)
 	_ = cmd.MarkFlagFilename("output") // the flag exists
 	return cmd

@@ -87,6 +87,30 @@ func (p *page) line(spans ...span) {
 	p.buf.WriteByte('\n')
 }
 
+// prose adds text after a lead. On a terminal it breaks between words, and goes on under its own start.
+func (p *page) prose(text string, lead ...span) {
+	indent := 0
+	for _, s := range lead {
+		p.buf.WriteString(p.paint(s) + " ")
+		indent += width(s.text) + 1
+	}
+	at := indent
+	for i, word := range strings.Split(text, " ") {
+		switch {
+		case i == 0:
+		case p.to.terminal && at+1+width(word) > p.to.width:
+			p.buf.WriteString("\n" + strings.Repeat(" ", indent))
+			at = indent
+		default:
+			p.buf.WriteByte(' ')
+			at++
+		}
+		p.buf.WriteString(terminalText(word))
+		at += width(word)
+	}
+	p.buf.WriteByte('\n')
+}
+
 // field adds a labelled value, unless it is empty.
 func (p *page) field(label, value string) {
 	if value != "" {
@@ -115,13 +139,26 @@ func fractionWidth(number string) int {
 
 // table adds aligned rows, leaving out any column that is empty in all of them.
 func (p *page) table(columns []column, rows [][]span) {
-	lines := make([]string, len(rows)+1)
+	lines, needed := p.layOut(columns, rows, fractionWidth)
+	if p.to.terminal && needed > p.to.width {
+		// Numbers take less room lined up on their last digits.
+		lines, _ = p.layOut(columns, rows, func(string) int { return 0 })
+	}
+	for _, line := range lines {
+		p.buf.WriteString(strings.TrimRight(line, " ") + "\n")
+	}
+}
+
+// layOut gives a table's lines and their width. tail measures the part of a number that follows the point of alignment.
+func (p *page) layOut(columns []column, rows [][]span, tail func(string) int) (lines []string, needed int) {
+	const gap = 2
+	lines = make([]string, len(rows)+1)
 	for i, c := range columns {
 		var whole, fraction int
 		for _, row := range rows {
 			places := 0
 			if c.numeric {
-				places = fractionWidth(row[i].text)
+				places = tail(row[i].text)
 			}
 			whole, fraction = max(whole, width(row[i].text)-places), max(fraction, places)
 		}
@@ -133,16 +170,16 @@ func (p *page) table(columns []column, rows [][]span) {
 			if !c.numeric {
 				after = total - width(cell.text)
 			}
-			lines[line] += strings.Repeat(" ", total-width(cell.text)-after) + p.paint(cell) + strings.Repeat(" ", after+2)
+			before := total - width(cell.text) - after
+			lines[line] += strings.Repeat(" ", before) + p.paint(cell) + strings.Repeat(" ", after+gap)
 		}
 		add(0, span{c.title, bold}, 0)
 		for n, row := range rows {
-			add(n+1, row[i], fraction-fractionWidth(row[i].text))
+			add(n+1, row[i], fraction-tail(row[i].text))
 		}
+		needed += total + gap
 	}
-	for _, line := range lines {
-		p.buf.WriteString(strings.TrimRight(line, " ") + "\n")
-	}
+	return lines, needed - gap
 }
 
 // show prints a command's result: value under --json, and otherwise what draw puts on the page.

@@ -9,6 +9,8 @@ import (
 	"net/url"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/bourse/bourse"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/openapi"
@@ -107,7 +109,7 @@ func (t *target) playMoney() bool {
 	return t.onLoopback() || t.config.Testnet && t.config.BaseURL == ""
 }
 
-// checkKeys names the variables that are missing.
+// checkKeys names the variables that are missing or unfit.
 func (t *target) checkKeys() error {
 	if t.keys.privateKey != "" {
 		if t.keys.Secret != "" {
@@ -115,6 +117,12 @@ func (t *target) checkKeys() error {
 				t.keys.source)
 		}
 		return nil
+	}
+	// Any text is the phrase of some account, so one that only looks right would open another without a word.
+	if phrase := t.keys.Secret; t.name == wxName && (terminalText(phrase) != phrase || !norm.NFC.IsNormalString(phrase)) {
+		return advise(classAuth.errorf("%s in %s has a no-break space, a loose accent or a character that does not show",
+			t.variable("SECRET"), t.keys.source),
+			"Type the phrase again. If the wallet really has it so, set %s in its place.", privateKeyVariable)
 	}
 	var missing []string
 	for _, suffix := range t.needs {

@@ -49,14 +49,15 @@ Open it in a browser, then check the address that comes back with "wx verify".`,
 	cmd.Flags().StringVar(&link.Data, "data", "", "the `challenge` to sign (default a random one)")
 	cmd.Flags().StringVar(&link.SuccessPath, "success-path", "", "the `path` under SITE-URL to return to")
 	cmd.Flags().StringVar(&link.IconPath, "icon", "", "the logo's `path` under SITE-URL, or its URL")
-	cmd.Flags().StringVar(&link.WalletURL, "wallet-url", "", "the wallet's `URL` (default $"+walletVariable+", or WX Network's)")
+	cmd.Flags().StringVar(&link.WalletURL, "wallet-url", "", "the wallet's `URL` (default $"+walletVariable+")")
 	cmd.Flags().BoolVar(&link.Debug, "debug", false, "have the wallet say why it refuses a link")
 	return cmd
 }
 
 func (a *app) wxLink(link wxauth.Link) error {
 	if a.flags.sandbox {
-		return usagef(`the wallet of --sandbox would end with this command: run "bourse sandbox", and use its %s`, walletVariable)
+		return usagef(`the wallet of --sandbox would end with this command: run "bourse sandbox", and use its %s`,
+			walletVariable)
 	}
 	if link.WalletURL = cmp.Or(link.WalletURL, a.env.get(walletVariable)); link.WalletURL == "" && a.flags.testnet {
 		link.WalletURL = testnetWallet
@@ -149,8 +150,8 @@ func (a *app) wxVerify(address, host, data string, chain wxauth.Chain) error {
 
 	switch err := wxauth.Verify(chain, host, data, callback); {
 	case errors.Is(err, wxauth.ErrBadSignature):
-		return advise(err, "It is not over the host %q and the data %.80q. A wallet signs the host in lower case, with no port.",
-			host, data)
+		return advise(err, "It is not over the host %q and the data %.80q. "+
+			"A wallet signs the host in lower case, with no port.", host, data)
 	case errors.Is(err, wxauth.ErrWrongChain):
 		return advise(err, "Give --chain for an account that is not on %v.", chain)
 	case errors.Is(err, wxauth.ErrMalformedCallback):

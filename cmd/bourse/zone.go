@@ -33,7 +33,8 @@ func parseZone(name string) (*time.Location, error) {
 			return zone, nil
 		}
 	}
-	return nil, fmt.Errorf("%.40q is not one known zone: use UTC, local, an offset like +02:00, or a name like Asia/Tokyo", name)
+	return nil, fmt.Errorf(
+		"%.40q is not one known zone: use UTC, local, an offset like +02:00, or a name like Asia/Tokyo", name)
 }
 
 // readings gives the instants at which the zone's clocks show wall, which is written in UTC. There are none when the
