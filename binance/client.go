@@ -31,11 +31,12 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 		return nil, httpx.ConfigError(name, exchange.ErrInvalid, "the receive window is %v: use 1ms to 1m", o.recvWindow)
 	}
 	h, err := httpx.New(httpx.Provider{
-		Name:      name,
-		Hosts:     []httpx.Host{{Live: "https://api.binance.com", Testnet: "https://testnet.binance.vision"}},
-		NewSigner: newSigner,
-		Open:      open,
-		Clock:     readClock,
+		Name:          name,
+		Hosts:         []httpx.Host{{Live: "https://api.binance.com", Testnet: "https://testnet.binance.vision"}},
+		NewSigner:     newSigner,
+		Open:          open,
+		Clock:         readClock,
+		OrderRateCode: "-1015",
 	}, cfg)
 	if err != nil {
 		return nil, err
@@ -76,9 +77,9 @@ type driver struct {
 }
 
 func (d *driver) Info() exchange.Info {
-	byID := exchange.History{OldestFirst: true, IncludesOpen: true}
+	byID := exchange.ListInfo{OldestFirst: true, IncludesOpen: true}
 	// A span must be under 90 days, and is widened to whole seconds. Binance opened in July 2017.
-	wallet := exchange.History{MaxSpan: 89 * 24 * time.Hour, Begins: time.Date(2017, time.July, 1, 0, 0, 0, 0, time.UTC)}
+	wallet := exchange.ListInfo{MaxSpan: 89 * 24 * time.Hour, Begins: time.Date(2017, time.July, 1, 0, 0, 0, 0, time.UTC)}
 	info := exchange.Info{
 		Name: name,
 		Features: []exchange.Feature{
@@ -89,10 +90,10 @@ func (d *driver) Info() exchange.Info {
 		Intervals: periods.Intervals(),
 		MaxDepth:  5000, MaxTrades: pageSize,
 		ClientIDLength: 36, ClientIDSymbols: "-_",
-		Candles: exchange.History{OldestFirst: true}, Orders: byID, Fills: exchange.History{OldestFirst: true},
+		Candles: exchange.ListInfo{OldestFirst: true}, Orders: byID, Fills: exchange.ListInfo{OldestFirst: true},
 		Deposits: wallet, Withdrawals: wallet,
 		// The margin is the 10 seconds that the API gives the engine, and a minute for lookups, which read lagging copies.
-		Recovery: exchange.Recovery{Tolerance: time.Second, Margin: 70 * time.Second, CancelRenames: true},
+		Recovery: exchange.Recovery{Tolerance: time.Second, Margin: 70 * time.Second, Forgets: 90 * 24 * time.Hour, CancelRenames: true},
 	}
 	if d.testnet {
 		info.Lacks = []exchange.Feature{

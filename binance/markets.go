@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	getMarkets = &httpx.Endpoint{Op: "markets", Method: "GET", Path: "/api/v3/exchangeInfo", Limits: weighs(20)}
+	getMarkets = &httpx.Endpoint{Op: "markets", Method: "GET", Path: "/api/v3/exchangeInfo", Large: true, Limits: weighs(20)}
 	getTicker  = &httpx.Endpoint{Op: "ticker", Method: "GET", Path: "/api/v3/ticker/24hr", Limits: weighs(2)}
 	getTickers = &httpx.Endpoint{Op: "tickers", Method: "GET", Path: "/api/v3/ticker/24hr", Limits: weighs(80)}
 	getDepth   = &httpx.Endpoint{Op: "order book", Method: "GET", Path: "/api/v3/depth", Limits: weighs(5)}

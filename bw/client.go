@@ -69,9 +69,9 @@ func (d *driver) Info() exchange.Info {
 		Intervals: periods.Intervals(),
 		MaxDepth:  maxDepth, MaxTrades: maxTrades,
 		NumberedPages: true,
-		Candles:       exchange.History{OldestFirst: true},
-		Orders:        exchange.History{IncludesOpen: true},
-		Deposits:      exchange.History{Unranged: true}, Withdrawals: exchange.History{Unranged: true},
+		Candles:       exchange.ListInfo{OldestFirst: true},
+		Orders:        exchange.ListInfo{IncludesOpen: true},
+		Deposits:      exchange.ListInfo{Unranged: true}, Withdrawals: exchange.ListInfo{Unranged: true},
 	}
 }
 

@@ -65,8 +65,8 @@ func (d *driver) Info() exchange.Info {
 		MaxTrades:      1000,
 		ClientIDLength: 32, ClientIDSymbols: "-_",
 		NumberedPages: true,
-		Candles:       exchange.History{OldestFirst: true},
-		Deposits:      exchange.History{Unranged: true}, Withdrawals: exchange.History{Unranged: true},
+		Candles:       exchange.ListInfo{OldestFirst: true},
+		Deposits:      exchange.ListInfo{Unranged: true}, Withdrawals: exchange.ListInfo{Unranged: true},
 		Recovery: exchange.Recovery{Tolerance: time.Minute, Resolution: time.Second},
 	}
 }

@@ -55,12 +55,12 @@ type Info struct {
 	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
 	NumberedPages bool
 
-	Candles, Orders, Fills, Deposits, Withdrawals History
+	Candles, Orders, Fills, Deposits, Withdrawals ListInfo
 	Recovery                                      Recovery
 }
 
-// History describes one of a provider's lists.
-type History struct {
+// ListInfo describes one of a provider's lists.
+type ListInfo struct {
 	// OldestFirst says that no page holds a row older than a row of the page before it, so that rows can be handed on
 	// as they come. Otherwise the Client reads the range in spans that it can sort in memory.
 	OldestFirst bool

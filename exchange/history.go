@@ -29,10 +29,10 @@ func (c *Client) Candles(ctx context.Context, q CandleQuery) iter.Seq2[Candle, e
 		}
 		m, err := c.market(ctx, q.Symbol)
 		return list[Candle]{
-			History: c.info.Candles,
-			id:      func(k Candle) string { return strconv.FormatInt(k.Time.Unix(), 10) },
-			time:    func(k Candle) time.Time { return k.Time },
-			every:   q.Interval.end(time.Time{}).Sub(time.Time{}),
+			ListInfo: c.info.Candles,
+			id:       func(k Candle) string { return strconv.FormatInt(k.Time.Unix(), 10) },
+			time:     func(k Candle) time.Time { return k.Time },
+			every:    q.Interval.end(time.Time{}).Sub(time.Time{}),
 			fetch: func(ctx context.Context, pq PageQuery) (Page[Candle], error) {
 				// Read before the request, and from the slower clock, so that no candle is called closed too early.
 				now := slices.MinFunc([]time.Time{c.now(), c.providerNow(ctx)}, time.Time.Compare)
@@ -68,11 +68,11 @@ func (c *Client) pastOrders(m *Market) list[Order] {
 	return orderList(m, c.info.Orders, c.driver.(OrderHistoryDriver).OrderHistory)
 }
 
-func orderList(m *Market, h History, fetch func(context.Context, Market, PageQuery) (Page[Order], error)) list[Order] {
+func orderList(m *Market, h ListInfo, fetch func(context.Context, Market, PageQuery) (Page[Order], error)) list[Order] {
 	return list[Order]{
-		History: h,
-		id:      func(o Order) string { return o.ID },
-		time:    func(o Order) time.Time { return o.Created },
+		ListInfo: h,
+		id:       func(o Order) string { return o.ID },
+		time:     func(o Order) time.Time { return o.Created },
 		fetch: func(ctx context.Context, q PageQuery) (Page[Order], error) {
 			page, err := fetch(ctx, *m, q)
 			for i := range page.Rows {
@@ -89,7 +89,7 @@ func (c *Client) Fills(ctx context.Context, q HistoryQuery) iter.Seq2[Fill, erro
 	return history(ctx, c, "fills", FeatureFills, q.Since, q.Until, func() (list[Fill], error) {
 		m, err := c.market(ctx, q.Symbol)
 		return list[Fill]{
-			History: c.info.Fills,
+			ListInfo: c.info.Fills,
 			// An account that trades with itself has both sides of one trade id.
 			id:   func(f Fill) string { return f.ID + string(f.Side[:min(len(f.Side), 1)]) },
 			time: func(f Fill) time.Time { return f.Time },
@@ -115,7 +115,7 @@ func (c *Client) Withdrawals(ctx context.Context, q TransferQuery) iter.Seq2[Tra
 	return c.transfers(ctx, "withdrawals", q, c.info.Withdrawals, TransfersDriver.Withdrawals)
 }
 
-func (c *Client) transfers(ctx context.Context, op string, q TransferQuery, h History,
+func (c *Client) transfers(ctx context.Context, op string, q TransferQuery, h ListInfo,
 	fetch func(TransfersDriver, context.Context, string, PageQuery) (Page[Transfer], error),
 ) iter.Seq2[Transfer, error] {
 	return history(ctx, c, op, FeatureTransfers, q.Since, q.Until, func() (l list[Transfer], err error) {
@@ -124,9 +124,9 @@ func (c *Client) transfers(ctx context.Context, op string, q TransferQuery, h Hi
 			asset, err = assetName(q.Asset)
 		}
 		return list[Transfer]{
-			History: h,
-			id:      func(t Transfer) string { return t.ID },
-			time:    func(t Transfer) time.Time { return t.Time },
+			ListInfo: h,
+			id:       func(t Transfer) string { return t.ID },
+			time:     func(t Transfer) time.Time { return t.Time },
 			fetch: func(ctx context.Context, pq PageQuery) (Page[Transfer], error) {
 				page, err := fetch(c.driver.(TransfersDriver), ctx, asset, pq)
 				for _, t := range page.Rows {

@@ -144,7 +144,7 @@ func (c *Client) OpenOrders(ctx context.Context, symbol string) ([]Order, error)
 
 func (c *Client) openOrders(ctx context.Context, m *Market, clientID string) ([]Order, error) {
 	const maxPasses = 4
-	open := orderList(m, History{}, c.driver.OpenOrders)
+	open := orderList(m, ListInfo{}, c.driver.OpenOrders)
 	var orders []Order
 	index := make(map[string]int)
 	for range maxPasses {

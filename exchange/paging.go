@@ -27,7 +27,7 @@ var (
 
 // list reads one of a provider's paged lists, neither skipping nor repeating a row.
 type list[T any] struct {
-	History
+	ListInfo
 	fetch func(context.Context, PageQuery) (Page[T], error)
 	id    func(T) string
 	time  func(T) time.Time

@@ -18,7 +18,7 @@ import (
 
 var epoch = time.Now().Add(-30 * 24 * time.Hour).Truncate(time.Second)
 
-// paged serves its fills in numbered pages of 100, newest first unless its History says otherwise.
+// paged serves its fills in numbered pages of 100, newest first unless its ListInfo says otherwise.
 type paged struct {
 	*fake
 	fills  []exchange.Fill // oldest first
@@ -27,7 +27,7 @@ type paged struct {
 	after  func(*exchange.Page[exchange.Fill])
 }
 
-func newPaged(h exchange.History, n int, at func(i int) time.Duration) *paged {
+func newPaged(h exchange.ListInfo, n int, at func(i int) time.Duration) *paged {
 	p := &paged{fake: newFake()}
 	p.info.Fills = h
 	for i := range n {
@@ -80,7 +80,7 @@ func seconds(i int) time.Duration { return time.Duration(i) * time.Second }
 
 func TestAHistoryIsExactlyTheRangeOldestFirst(t *testing.T) {
 	rapid.Check(t, func(r *rapid.T) {
-		h := exchange.History{OldestFirst: rapid.Bool().Draw(r, "oldest first")}
+		h := exchange.ListInfo{OldestFirst: rapid.Bool().Draw(r, "oldest first")}
 		switch rapid.IntRange(0, 2).Draw(r, "ranges") {
 		case 1:
 			h.MaxSpan, h.Keeps = 24*time.Hour, 40*24*time.Hour
@@ -113,7 +113,7 @@ func TestAHistoryIsExactlyTheRangeOldestFirst(t *testing.T) {
 }
 
 func TestARowThatArrivesBetweenPagesRepeatsNothing(t *testing.T) {
-	p := newPaged(exchange.History{}, 250, func(i int) time.Duration { return seconds(min(i, 95) + max(i-105, 0)) })
+	p := newPaged(exchange.ListInfo{}, 250, func(i int) time.Duration { return seconds(min(i, 95) + max(i-105, 0)) })
 	want := ids(p.fills)
 	p.before = func(q exchange.PageQuery) {
 		if q.Cursor != "" {
@@ -127,7 +127,7 @@ func TestARowThatArrivesBetweenPagesRepeatsNothing(t *testing.T) {
 
 func TestALongNewestFirstHistoryStreams(t *testing.T) {
 	const rows = 200_000
-	p := newPaged(exchange.History{}, rows, seconds)
+	p := newPaged(exchange.ListInfo{}, rows, seconds)
 	seen, firstAfter := 0, 0
 	for f, err := range open(t, p).Fills(t.Context(), exchange.HistoryQuery{Symbol: "BTC/USDT"}) {
 		if seen == 0 {
@@ -153,7 +153,7 @@ func TestAServerThatNeverAdvancesEndsInAnError(t *testing.T) {
 			"no ids":     func(_ *paged, page *exchange.Page[exchange.Fill], _ int) { page.Rows = []exchange.Fill{{Time: epoch}} },
 			"no times":   func(_ *paged, page *exchange.Page[exchange.Fill], _ int) { page.Rows = []exchange.Fill{{ID: "1"}} },
 		} {
-			p, n := newPaged(exchange.History{OldestFirst: oldestFirst}, 5, seconds), 0
+			p, n := newPaged(exchange.ListInfo{OldestFirst: oldestFirst}, 5, seconds), 0
 			p.after = func(page *exchange.Page[exchange.Fill]) {
 				n++
 				page.Next = strconv.Itoa(n)
@@ -167,12 +167,12 @@ func TestAServerThatNeverAdvancesEndsInAnError(t *testing.T) {
 }
 
 func TestAHistoryIsNeverSilentlyShort(t *testing.T) {
-	p := newPaged(exchange.History{Keeps: 7 * 24 * time.Hour}, 5, seconds)
+	p := newPaged(exchange.ListInfo{Keeps: 7 * 24 * time.Hour}, 5, seconds)
 	_, err := p.read(t, epoch, time.Time{})
 	assert.ErrorIs(t, err, exchange.ErrHistoryTruncated)
 	assert.ErrorContains(t, err, "keeps 7 days")
 
-	p = newPaged(exchange.History{}, 5, seconds)
+	p = newPaged(exchange.ListInfo{}, 5, seconds)
 	p.after = func(page *exchange.Page[exchange.Fill]) { page.Floor = epoch }
 	got, err := p.read(t, epoch.Add(-time.Second), time.Time{})
 	assert.ErrorIs(t, err, exchange.ErrHistoryTruncated)
@@ -185,7 +185,7 @@ func TestAHistoryIsNeverSilentlyShort(t *testing.T) {
 }
 
 func TestBreakingOutStopsThePaging(t *testing.T) {
-	p := newPaged(exchange.History{OldestFirst: true}, 1000, seconds)
+	p := newPaged(exchange.ListInfo{OldestFirst: true}, 1000, seconds)
 	for range open(t, p).Fills(t.Context(), exchange.HistoryQuery{Symbol: "BTC/USDT"}) {
 		break
 	}
@@ -220,7 +220,7 @@ func TestNoOpenOrderSlipsBetweenNumberedPages(t *testing.T) {
 
 func TestAListThatIgnoresTheRangeIsReadLinearly(t *testing.T) {
 	const rows = 30_000
-	p := newPaged(exchange.History{Unranged: true}, rows, func(i int) time.Duration { return seconds(i / 7) })
+	p := newPaged(exchange.ListInfo{Unranged: true}, rows, func(i int) time.Duration { return seconds(i / 7) })
 	want := ids(p.fills)
 	p.before = func(exchange.PageQuery) { // each new row pushes the old ones along
 		p.fills = append(p.fills, exchange.Fill{ID: "new" + strconv.Itoa(len(p.fills)), Time: epoch.Add(24 * time.Hour)})

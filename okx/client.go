@@ -89,7 +89,7 @@ type driver struct {
 }
 
 func (d *driver) Info() exchange.Info {
-	threeMonths := exchange.History{Keeps: 90 * 24 * time.Hour}
+	threeMonths := exchange.ListInfo{Keeps: 90 * 24 * time.Hour}
 	info := exchange.Info{
 		Name: name,
 		Features: []exchange.Feature{

@@ -168,7 +168,7 @@ type driver struct {
 
 func (d *driver) Info() exchange.Info {
 	// The Waves chain began in 2016.
-	chain := exchange.History{OldestFirst: true, Begins: time.Date(2016, time.January, 1, 0, 0, 0, 0, time.UTC)}
+	chain := exchange.ListInfo{OldestFirst: true, Begins: time.Date(2016, time.January, 1, 0, 0, 0, 0, time.UTC)}
 	return exchange.Info{
 		Name: name, Account: d.account.address,
 		Features:  []exchange.Feature{exchange.FeatureMarketSell, exchange.FeatureMarketBuy, exchange.FeatureWorstPrice},

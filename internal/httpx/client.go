@@ -30,6 +30,9 @@ type Provider struct {
 	Hosts []Host
 	// OneBan says that a ban from one host pauses them all.
 	OneBan bool
+	// OrderRateCode is the code, if any, that refuses only for the account's count of orders. It pauses the endpoint's
+	// budgets by account and not the host, or a day's count of orders would hold back cancels for hours.
+	OrderRateCode string
 	// Header is sent with every request.
 	Header http.Header
 	// NewSigner is called only if there are credentials and no Config.Signer. Its error must hold no secret.

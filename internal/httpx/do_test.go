@@ -290,3 +290,16 @@ func TestAStalledClockOrEarlyRenewalLeavesTimeForTheCall(t *testing.T) {
 		assert.Equal(t, []any{"old", nil, nil}, []any{token, err, ctx.Err()})
 	})
 }
+
+func TestTooManyOrdersPauseOnlyOrders(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, s := scripted(t, exchange.Config{}, reply(429, `{"code":"fast"}`, "Retry-After", "3600"), reply(200, success))
+		c.provider.OrderRateCode = "fast"
+		order := &Endpoint{Method: "POST", Path: "/", Limits: []Limit{{Name: "orders", Max: 100, Per: time.Second, ByAccount: true}}}
+		for range 2 {
+			assert.ErrorIs(t, c.Do(t.Context(), order, Request{}, nil), exchange.ErrRateLimited)
+		}
+		assert.NoError(t, c.Do(t.Context(), write, Request{}, nil))
+		assert.Len(t, s.seen, 2)
+	})
+}

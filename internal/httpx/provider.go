@@ -11,7 +11,7 @@ import (
 func (ep *Endpoint) Resemble(declared ...*Endpoint) bool {
 	for _, known := range declared {
 		if known.Method == ep.Method && known.Path == ep.Path {
-			ep.Limits, ep.Urgent = known.Limits, known.Urgent
+			ep.Limits, ep.Urgent, ep.Large = known.Limits, known.Urgent, known.Large
 			return true
 		}
 	}

@@ -69,7 +69,7 @@ func (c *Client) exchange(caller context.Context, k *call, a *attempt) {
 	}
 	req := c.request(ctx, k, r)
 	a.sent = true
-	resp, err := c.transport.RoundTrip(req)
+	resp, err := c.transport.RoundTrip(req) //nolint:bodyclose // receive closes it
 	if err != nil {
 		a.err = c.failure(caller, ctx, err)
 		a.err.NoEffect = conn.neverMade(err)
@@ -227,8 +227,23 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 		if e.RetryAfter == 0 && !stated {
 			e.RetryAfter = defaultPause
 		}
-		c.limits.pause(caller, c.hosts[k.ep.Host].pause, e.RetryAfter)
+		for _, bucket := range c.toPause(k, e.Code) {
+			c.limits.pause(caller, bucket, e.RetryAfter)
+		}
 	}
+}
+
+// toPause gives the buckets that a refusal for rate holds back.
+func (c *Client) toPause(k *call, code string) (buckets []string) {
+	for i := range k.ep.Limits {
+		if limit := &k.ep.Limits[i]; limit.ByAccount && code != "" && code == c.provider.OrderRateCode {
+			buckets = append(buckets, c.limits.cost(limit, k.req).Bucket)
+		}
+	}
+	if buckets == nil {
+		return []string{c.hosts[k.ep.Host].pause}
+	}
+	return buckets
 }
 
 func readBody(resp *http.Response, buf *bytes.Buffer, limit int64) error {
