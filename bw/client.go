@@ -2,7 +2,6 @@ package bw
 
 import (
 	"context"
-	"slices"
 	"strings"
 	"time"
 
@@ -68,6 +67,7 @@ func (d *driver) Info() exchange.Info {
 		Features:  []exchange.Feature{exchange.FeatureGTC},
 		Intervals: periods.Intervals(),
 		MaxDepth:  maxDepth, MaxTrades: maxTrades,
+		WritingGets:   []string{ordersPath + "/batchCancelEntrustByMarketId", fundsPath + "/fundwebsitecontroller/docancelpayout"},
 		NumberedPages: true,
 		Candles:       exchange.ListInfo{OldestFirst: true},
 		Orders:        exchange.ListInfo{IncludesOpen: true},
@@ -75,17 +75,11 @@ func (d *driver) Info() exchange.Info {
 	}
 }
 
-// writingGets end the paths that write although their method is GET.
-var writingGets = []string{"/batchcancelentrustbymarketid", "/docancelpayout"}
-
 func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
 	return d.http.Call(ctx, call, out, func(ep *httpx.Endpoint, _ *httpx.Request) error {
 		ep.Resemble(postCancel)
 		if ep.Limits = limits; strings.HasPrefix(ep.Path, dataPath) {
 			ep.Host = dataHost
-		}
-		if slices.ContainsFunc(writingGets, func(end string) bool { return strings.HasSuffix(strings.ToLower(ep.Path), end) }) {
-			ep.Effect = exchange.Writes
 		}
 		return nil
 	})

@@ -52,6 +52,8 @@ type Info struct {
 	// Zero: the provider has no client ids.
 	ClientIDLength  int
 	ClientIDSymbols string
+	// WritingGets are the paths that write although their method is GET. Case does not matter.
+	WritingGets []string
 	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
 	NumberedPages bool
 

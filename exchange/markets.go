@@ -88,8 +88,11 @@ func (c *Client) market(ctx context.Context, symbol string) (*Market, error) {
 	}
 }
 
-// marketFor resolves an order's symbol and checks the order against the market's rules, which may have changed.
+// marketFor checks an order, also against its market's rules, which may have changed, and gives that market.
 func (c *Client) marketFor(ctx context.Context, r *OrderRequest) (*Market, error) {
+	if err := c.checkOrder(r); err != nil {
+		return nil, err
+	}
 	seen := c.markets.current.Load()
 	m, err := c.market(ctx, r.Symbol)
 	if err != nil {

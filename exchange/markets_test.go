@@ -162,8 +162,10 @@ func TestABadOrderIsRefusedBeforeItIsSent(t *testing.T) {
 			_, err := c.PlaceOrder(t.Context(), r)
 			assert.ErrorIs(t, err, kind, want)
 			assert.ErrorContains(t, err, want)
+			assert.ErrorIs(t, c.CheckOrder(t.Context(), r), kind, want)
 		}
 	}
+	assert.NoError(t, c.CheckOrder(t.Context(), bid()))
 	assert.Zero(t, f.places)
 }
 

@@ -41,6 +41,13 @@ func (c *Client) PlaceOrder(ctx context.Context, r OrderRequest) (Order, error) 
 	}
 }
 
+// CheckOrder gives the error, if any, with which PlaceOrder would refuse an order for its form, its options or the
+// market's rules. It does not look at the account.
+func (c *Client) CheckOrder(ctx context.Context, r OrderRequest) error {
+	_, err := c.marketFor(ctx, &r)
+	return c.fail("check order", err)
+}
+
 // Prepare checks an order and fixes its identity and its deadline, 15 seconds away. It places nothing.
 func (c *Client) Prepare(ctx context.Context, r OrderRequest) (Pending, error) {
 	s, err := c.prepare(ctx, r)
@@ -48,9 +55,6 @@ func (c *Client) Prepare(ctx context.Context, r OrderRequest) (Pending, error) {
 }
 
 func (c *Client) prepare(ctx context.Context, r OrderRequest) (*submission, error) {
-	if err := c.checkOrder(&r); err != nil {
-		return nil, err
-	}
 	m, err := c.marketFor(ctx, &r)
 	if err != nil {
 		return nil, err

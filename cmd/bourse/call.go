@@ -72,6 +72,9 @@ func (a *app) call(ctx context.Context, r rawRequest, call exchange.Call, yes bo
 	if err != nil {
 		return err
 	}
+	if c, ok := client.(*exchange.Client); ok && c.Writes(call) {
+		call.Effect = exchange.Writes
+	}
 	ask, err := a.mustAsk(t, yes || !call.Writes())
 	if ask {
 		err = a.confirm(ctx, "This call can change the account. Send it?", func(p *page) {

@@ -129,6 +129,9 @@ func (a *app) confirmOrder(ctx context.Context, t *target, client *exchange.Clie
 	if ask, err := a.mustAsk(t, yes); !ask {
 		return err
 	}
+	if err := client.CheckOrder(ctx, *r); err != nil {
+		return err
+	}
 	market, err := client.Market(ctx, r.Symbol)
 	if err != nil {
 		return err

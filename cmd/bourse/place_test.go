@@ -110,6 +110,22 @@ func TestWhatNeedsNoConfirmation(t *testing.T) {
 	assert.Equal(t, 12, call("call /api/v3/account --effect writes"))
 }
 
+func TestAGetThatCancelsAsksFirst(t *testing.T) {
+	s := newStage(t)
+	const line = "call /exchange/entrust/controller/website/EntrustController/batchCancelEntrustByMarketId marketId=1"
+	assert.Equal(t, 12, run(t.Context(), t, func(a *app) { s.asReal("bw", a) }, s.args("bw", line, "--base-url", realHost)...).code)
+}
+
+func TestABadOrderIsRefusedBeforeTheQuestion(t *testing.T) {
+	s := newStage(t)
+	r := run(t.Context(), t, func(a *app) {
+		s.asReal("okx", a)
+		a.in, a.interactive, a.err.terminal = strings.NewReader("y\n"), true, true
+	}, s.args("okx", "buy btc/usdt 0.001 --price 50000.005", "--base-url", realHost)...)
+	assert.Contains(t, r.err, "use 50000 or 50000.01")
+	assert.NotContains(t, r.err, "[y/N]")
+}
+
 func TestThinkingOverAnOrderDoesNotUseUpItsDeadline(t *testing.T) {
 	s := newStage(t)
 	r := run(t.Context(), t, func(a *app) {
