@@ -82,8 +82,8 @@ func ambiguous(symbol string, markets []*Market) error {
 
 // unknown names the listed markets that are most like symbol.
 func (cat *catalog) unknown(symbol string) error {
-	if base, quote, ok := strings.Cut(symbol, "/"); ok && cat.exact[quote+"/"+base] != nil {
-		return reversed(symbol, cat.exact[quote+"/"+base])
+	if m := cat.reverseOf(symbol); m != nil {
+		return reversed(symbol, m)
 	}
 	typed := strings.ReplaceAll(spell(symbol), "/", "")
 	var closest []*Market
@@ -105,6 +105,11 @@ func (cat *catalog) unknown(symbol string) error {
 		return refusef(ErrInvalid, "no market %q: Markets lists the %d that there are", symbol, len(cat.markets))
 	}
 	return refusef(ErrInvalid, "no market %q: did you mean %s?", symbol, listSymbols(closest[:min(len(closest), 5)]))
+}
+
+func (cat *catalog) reverseOf(symbol string) *Market {
+	base, quote, _ := strings.Cut(symbol, "/")
+	return cat.exact[quote+"/"+base]
 }
 
 func reversed(symbol string, m *Market) error {

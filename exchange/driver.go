@@ -54,6 +54,8 @@ type Info struct {
 	ClientIDSymbols string
 	// WritingGets are the paths that write although their method is GET. Case does not matter.
 	WritingGets []string
+	// MarksClosed says that the driver sets Candle.Closed on the provider's word. Otherwise the clock decides.
+	MarksClosed bool
 	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
 	NumberedPages bool
 
@@ -69,6 +71,9 @@ type ListInfo struct {
 	// Unranged says that the provider ignores the range. Its cursors must then stay good, though new rows may push old
 	// ones to later pages.
 	Unranged bool
+	// Lag is for a list that goes by when a row was entered, which can be this long after the row's own time. The
+	// driver must then give exactly the rows that were entered in the range.
+	Lag time.Duration
 	// MaxSpan is the longest range that one query may have. Zero: any.
 	MaxSpan time.Duration
 	// Keeps is how far back the list goes. Zero: to the beginning.
@@ -92,6 +97,8 @@ type Recovery struct {
 	Margin time.Duration
 	// Forgets is how long an order that ended unfilled stays in lookups. Zero: for good.
 	Forgets time.Duration
+	// ActiveOnly says that lookups find nothing on a market that is not Active.
+	ActiveOnly bool
 	// CancelRenames says that a cancel may replace an order's client id.
 	CancelRenames bool
 }
@@ -134,6 +141,13 @@ type ClockDriver interface {
 	ServerTime(ctx context.Context) (time.Time, error)
 }
 
+// UnlistedDriver is for a provider where orders can outlive their market's place in the list.
+type UnlistedDriver interface {
+	// UnlistedMarket gives a market by its ID alone, or fails with ErrNotFound if id cannot be one. The Client takes no
+	// new orders on it, and does not cache it.
+	UnlistedMarket(ctx context.Context, id string) (Market, error)
+}
+
 // PrepareDriver is for a provider where an order's id follows from its contents.
 type PrepareDriver interface {
 	// PrepareOrder places nothing. It gives the id that the order will have, and whatever PlaceOrder needs to build it.
@@ -171,7 +185,6 @@ type TradesDriver interface {
 
 // CandlesDriver offers FeatureCandles.
 type CandlesDriver interface {
-	// Candles may set Closed where the provider says so; the Client works it out for the rest.
 	Candles(ctx context.Context, m Market, interval Interval, q PageQuery) (Page[Candle], error)
 }
 

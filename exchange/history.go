@@ -37,7 +37,9 @@ func (c *Client) Candles(ctx context.Context, q CandleQuery) iter.Seq2[Candle, e
 				// Read before the request, and from the slower clock, so that no candle is called closed too early.
 				now := slices.MinFunc([]time.Time{c.now(), c.providerNow(ctx)}, time.Time.Compare)
 				page, err := c.driver.(CandlesDriver).Candles(ctx, *m, q.Interval, pq)
-				markClosed(page.Rows, q.Interval, now)
+				if !c.info.MarksClosed {
+					markClosed(page.Rows, q.Interval, now)
+				}
 				return page, err
 			},
 		}, err
@@ -51,7 +53,7 @@ func markClosed(candles []Candle, interval Interval, now time.Time) {
 		}
 	}
 	for i := range candles {
-		candles[i].Closed = candles[i].Closed || !interval.end(candles[i].Time).After(now)
+		candles[i].Closed = !interval.end(candles[i].Time).After(now)
 	}
 }
 

@@ -14,7 +14,7 @@ type fit int
 
 const (
 	unlike   fit = iota // provably another order
-	amended             // under our label and from our time, but on other terms, which someone may have changed since
+	amended             // under our label and from our time, but on other terms, which the exchange or a person may have changed
 	possible            // not to be adopted, but it stands in the way of a proof of absence
 	certain             // id, terms and creation time all fit
 )
@@ -45,7 +45,7 @@ func (s *submission) likeness(o Order, rules Recovery) fit {
 		return certain
 	case !s.Labelled:
 		return possible // nothing else can have a random id, so something here is amiss
-	case !fits && inSpan && !early && o.Side == s.request.Side && o.Updated.After(o.Created):
+	case !fits && inSpan && !early && o.Side == s.request.Side:
 		return amended
 	case !fits:
 		return unlike
@@ -66,10 +66,13 @@ func (r *OrderRequest) sameTerms(o Order) bool {
 		return false
 	}
 	if r.Type == MarketOrder {
-		if r.Amount.IsZero() {
-			return num.Cmp(o.QuoteAmount, r.QuoteAmount) == 0
+		switch {
+		case !r.Amount.IsZero():
+			return num.Cmp(o.Amount, r.Amount) == 0
+		case o.QuoteAmount.IsZero(): // some replies give only what was spent
+			return o.Cost.Valid && num.Cmp(o.Cost.Decimal, r.QuoteAmount) <= 0
 		}
-		return num.Cmp(o.Amount, r.Amount) == 0
+		return num.Cmp(o.QuoteAmount, r.QuoteAmount) == 0
 	}
 	reported := o.TimeInForce != "" || o.PostOnly
 	if reported && (cmp.Or(o.TimeInForce, GTC) != cmp.Or(r.TimeInForce, GTC) || o.PostOnly != r.PostOnly) {

@@ -79,13 +79,29 @@ func (c *Client) market(ctx context.Context, symbol string) (*Market, error) {
 		} else if len(several) > 0 {
 			return nil, ambiguous(symbol, several)
 		} else if reloaded {
-			return nil, cat.unknown(symbol)
+			return c.unlisted(ctx, cat, symbol)
 		}
 		var err error
 		if cat, err = c.reload(ctx, cat, why); err != nil {
 			return nil, err
 		}
 	}
+}
+
+func (c *Client) unlisted(ctx context.Context, cat *catalog, symbol string) (*Market, error) {
+	if d, ok := c.driver.(UnlistedDriver); ok && cat.reverseOf(symbol) == nil {
+		if m, err := d.UnlistedMarket(ctx, symbol); !notFound(err) {
+			m.Symbol, m.Active = m.ID, false // its tickers may now mean other assets
+			return &m, err
+		}
+	}
+	return nil, cat.unknown(symbol)
+}
+
+// activeNow reads the markets afresh, to see whether one takes orders.
+func (c *Client) activeNow(ctx context.Context, id string) (bool, error) {
+	markets, err := c.driver.Markets(ctx)
+	return slices.ContainsFunc(markets, func(m Market) bool { return m.ID == id && m.Active }), err
 }
 
 // marketFor checks an order, also against its market's rules, which may have changed, and gives that market.

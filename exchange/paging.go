@@ -15,6 +15,8 @@ const (
 	maxStalls = 3
 	// maxGaps is how many empty pages in a row an oldest-first list may have, as it steps over idle stretches.
 	maxGaps = 10_000
+	// keepsGrace lets a caller ask for exactly as long as the provider keeps, though time passes before the check.
+	keepsGrace = time.Minute
 	// clockRoom covers a local clock that is in the wrong time zone.
 	clockRoom = 15 * time.Hour
 )
@@ -91,17 +93,19 @@ type walk[T any] struct {
 
 // read yields the rows in [since, until). now is the provider's time.
 func (l list[T]) read(ctx context.Context, since, until, now time.Time, yield func(T) bool) error {
-	if kept := now.Add(-l.Keeps); l.Keeps > 0 && !since.IsZero() && since.Before(kept) {
+	if kept := now.Add(-l.Keeps); l.Keeps > 0 && !since.IsZero() && since.Before(kept.Add(-keepsGrace)) {
 		return refusef(ErrHistoryTruncated, "the provider keeps %d days, back to %s: use a later Since, or none",
 			l.Keeps/(24*time.Hour), kept.UTC().Format(time.RFC3339))
 	}
 	// An open end is sent with room for a clock that is not known well.
-	w := walk[T]{list: l, since: since, until: until, end: ceilMilli(now.Add(clockRoom)), yield: yield}
-	if l.wanted != nil {
-		w.yield = func(row T) bool { return !l.wanted(row) || yield(row) }
+	w := walk[T]{list: l, since: since, until: until, end: ceilMilli(now.Add(clockRoom))}
+	w.yield = func(row T) bool {
+		at := l.time(row)
+		outside := at.Before(since) || !until.IsZero() && !at.Before(until)
+		return outside || l.wanted != nil && !l.wanted(row) || yield(row)
 	}
-	if !until.IsZero() && until.Before(w.end) {
-		w.end = ceilMilli(until)
+	if !until.IsZero() && until.Add(l.Lag).Before(w.end) {
+		w.end = ceilMilli(until.Add(l.Lag))
 	}
 	from := slices.MaxFunc([]time.Time{time.UnixMilli(0), l.Begins, ceilMilli(since)}, time.Time.Compare)
 	if oldest := ceilMilli(now.Add(-l.Keeps - l.MaxSpan)); l.Keeps > 0 && l.MaxSpan > 0 && from.Before(oldest) {

@@ -235,3 +235,15 @@ func TestAListThatIgnoresTheRangeIsReadLinearly(t *testing.T) {
 	require.NoError(t, err)
 	assert.True(t, slices.Equal(want[:2800], got), "pages in another order are still read whole")
 }
+
+func TestRowsThatAreEnteredLateAreNotLostBetweenParts(t *testing.T) {
+	p := newPaged(exchange.ListInfo{Lag: time.Minute}, 9000, seconds)
+	p.after = func(page *exchange.Page[exchange.Fill]) {
+		for i := range page.Rows {
+			page.Rows[i].Time = page.Rows[i].Time.Add(-30 * time.Second)
+		}
+	}
+	got, err := p.read(t, epoch.Add(seconds(70)), epoch.Add(seconds(8000)))
+	require.NoError(t, err)
+	assert.True(t, slices.Equal(ids(p.fills[100:8030]), got), "%d rows", len(got))
+}

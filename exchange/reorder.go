@@ -99,7 +99,8 @@ func (w *walk[T]) yieldPart(ctx context.Context, p part) (int, error) {
 		older := false
 		for _, row := range page.Rows {
 			id, at := w.id(row), w.time(row)
-			if older = at.Before(p.Since); !older && !seen[id] && !w.past(at, p.Until) {
+			older = at.Before(p.Since)
+			if inside := w.Lag > 0 || !older && !w.past(at, p.Until); inside && !seen[id] {
 				seen[id] = true
 				rows = append(rows, row)
 			}

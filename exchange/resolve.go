@@ -84,6 +84,12 @@ func (c *Client) proveAbsent(ctx context.Context, m *Market, s *submission) (fin
 		return finding{}, &Error{Message: "the order is not there yet, but may still appear", RetryAfter: due.Sub(now) + time.Second}
 	}
 	found, err := c.find(ctx, m, s, rules.CancelRenames && s.request.rests())
+	if err == nil && found.empty() && rules.ActiveOnly {
+		var active bool
+		if active, err = c.activeNow(ctx, m.ID); err == nil && !active {
+			err = &Error{Message: "no such order shows, but the exchange shows none while their market is not live"}
+		}
+	}
 	if err != nil || !found.empty() || rules.Forgets == 0 {
 		return found, err
 	}

@@ -4,6 +4,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/shopspring/decimal"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -66,16 +67,16 @@ func TestAnotherOrderUnderTheLabelIsNotAdopted(t *testing.T) {
 		change func(*exchange.Order)
 		want   error
 	}{
-		"from long before":       {func(o *exchange.Order) { o.Created = o.Created.Add(-time.Minute) }, exchange.ErrNotPlaced},
-		"from long after":        {func(o *exchange.Order) { o.Created = o.Created.Add(5 * time.Minute) }, exchange.ErrNotPlaced},
-		"at another price":       {func(o *exchange.Order) { o.Price = dec("50000.01") }, exchange.ErrNotPlaced},
-		"of another amount":      {func(o *exchange.Order) { o.Amount = dec("0.002") }, exchange.ErrNotPlaced},
-		"on the other side":      {func(o *exchange.Order) { o.Side = exchange.Sell }, exchange.ErrNotPlaced},
-		"with another lifetime":  {func(o *exchange.Order) { o.TimeInForce = exchange.IOC }, exchange.ErrNotPlaced},
-		"that was changed later": {func(o *exchange.Order) { o.Price, o.Updated = dec("1"), o.Created.Add(time.Second) }, exchange.ErrOutcomeUnknown},
-		"from a moment before":   {func(o *exchange.Order) { o.Created = o.Created.Add(-time.Second / 2) }, exchange.ErrOutcomeUnknown},
-		"with no creation time":  {func(o *exchange.Order) { o.Created = time.Time{} }, exchange.ErrOutcomeUnknown},
-		"but a true match is it": {func(*exchange.Order) {}, nil},
+		"from long before":        {func(o *exchange.Order) { o.Created = o.Created.Add(-time.Minute) }, exchange.ErrNotPlaced},
+		"from long after":         {func(o *exchange.Order) { o.Created = o.Created.Add(5 * time.Minute) }, exchange.ErrNotPlaced},
+		"at another price":        {func(o *exchange.Order) { o.Price = dec("50000.01") }, exchange.ErrOutcomeUnknown},
+		"of another amount":       {func(o *exchange.Order) { o.Amount = dec("0.002") }, exchange.ErrOutcomeUnknown},
+		"on the other side":       {func(o *exchange.Order) { o.Side = exchange.Sell }, exchange.ErrNotPlaced},
+		"with another lifetime":   {func(o *exchange.Order) { o.TimeInForce = exchange.IOC }, exchange.ErrOutcomeUnknown},
+		"earlier, on other terms": {func(o *exchange.Order) { o.Price, o.Created = dec("1"), o.Created.Add(-time.Second/2) }, exchange.ErrNotPlaced},
+		"from a moment before":    {func(o *exchange.Order) { o.Created = o.Created.Add(-time.Second / 2) }, exchange.ErrOutcomeUnknown},
+		"with no creation time":   {func(o *exchange.Order) { o.Created = time.Time{} }, exchange.ErrOutcomeUnknown},
+		"but a true match is it":  {func(*exchange.Order) {}, nil},
 	} {
 		promise(t, func(t *testing.T, f *fake, c *exchange.Client) {
 			p, _ := c.Prepare(t.Context(), labelled())
@@ -224,4 +225,31 @@ func TestTheNewestOrderOfALabelWinsATie(t *testing.T) {
 	o, err := open(t, listed{f}).OrderByClientID(t.Context(), "BTC/USDT", "label")
 	require.NoError(t, err)
 	assert.Equal(t, live.ID, o.ID)
+}
+
+func TestAbsenceIsNotProvedWhileLookupsSkipTheMarket(t *testing.T) {
+	promise(t, func(t *testing.T, f *fake, _ *exchange.Client) {
+		f.info.Recovery.ActiveOnly = true
+		c := open(t, full{listed{f}})
+		p := lose(t, f, c, bid()).Pending
+		time.Sleep(2 * time.Minute)
+		for _, want := range []error{exchange.ErrOutcomeUnknown, exchange.ErrNotPlaced} {
+			f.markets[0].Active = !f.markets[0].Active // the cached list is not told
+			_, err := c.Resolve(t.Context(), p)
+			assert.ErrorIs(t, err, want)
+		}
+	})
+}
+
+func TestABuyByQuoteIsKnownByWhatItSpent(t *testing.T) {
+	for cost, want := range map[string]error{"99.9": nil, "100.1": exchange.ErrOutcomeUnknown} {
+		promise(t, func(t *testing.T, f *fake, c *exchange.Client) {
+			p := lose(t, f, c, exchange.OrderRequest{Symbol: "BTC/USDT", Side: "buy", Type: "market", QuoteAmount: dec("100")}).Pending
+			o := orderFor(p.Request(), time.Now())
+			o.Type, o.Amount, o.Cost = exchange.MarketOrder, dec("0.002"), decimal.NewNullDecimal(dec(cost))
+			f.add(o)
+			_, err := c.Resolve(t.Context(), p)
+			assert.ErrorIs(t, err, want)
+		})
+	}
 }
