@@ -89,6 +89,7 @@ const otherSites = "keys of the test network, of demo trading and of Binance.US 
 var advice = map[string]string{
 	"-1021": "if the network is this slow, widen the window with binance.WithRecvWindow",
 	"-1022": "check that the Secret belongs to this Key",
+	"-1104": "an endpoint that needs no key refuses a signature, so call it as public",
 	"-2008": "check the Key; " + otherSites,
 	"-2015": "check the Key, its list of IP addresses and its permissions; " + otherSites,
 	"-2021": "either the cancel or the new order took effect, so read both orders",

@@ -209,7 +209,7 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 	page := exchange.Page[exchange.Candle]{
 		Rows: wire.Map(rows, func(k candleRow) exchange.Candle { return k.Unified(k.Time.Millis()) }),
 	}
-	if n := len(rows); n >= pageSize {
+	if n := len(rows); n >= leastCap {
 		if next := page.Rows[n-1].Time.Add(time.Millisecond); next.Before(q.Until) {
 			page.Next = httpx.Millis(next)
 		}

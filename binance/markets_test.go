@@ -153,6 +153,6 @@ func TestCandlesSpanPages(t *testing.T) {
 	for i, k := range candles {
 		require.Equal(t, since.Add(time.Duration(i)*time.Minute), k.Time)
 	}
-	assert.Len(t, m.Seen("GET /api/v3/klines"), 3)
+	assert.Len(t, m.Seen("GET /api/v3/klines"), 4, "the third page is short, which may be a cap")
 	assert.Equal(t, "symbol=BTCUSDT&interval=1m&startTime=1704067200000&endTime=1704217199999&limit=1000", m.Seen("GET /api/v3/klines")[0].RawQuery)
 }

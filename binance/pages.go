@@ -2,6 +2,7 @@ package binance
 
 import (
 	"context"
+	"errors"
 	"strconv"
 	"time"
 
@@ -12,6 +13,8 @@ import (
 
 const (
 	pageSize = 1000
+	// leastCap is the smallest page that may be a host's cap and not the end, on lists that cost too much to ask again.
+	leastCap = 100
 	// probeSize is how many rows are read to find where a range begins. One would do, but the order that was updated
 	// last may be an old one.
 	probeSize = 20
@@ -39,10 +42,12 @@ func readByID[T numbered, U any](ctx context.Context, d *driver, ep *httpx.Endpo
 	if err := d.call(ctx, ep, &rows, "symbol", m.ID, from, q.Cursor, "limit", httpx.Count(pageSize)); err != nil {
 		return page, err
 	}
-	if page.Rows = wire.Map(rows, translate); len(rows) >= pageSize {
-		// The last id is read again: when an account trades with itself, two fills have it.
-		last, _ := rows[len(rows)-1].position()
-		page.Next = string(last)
+	// A short page is not taken for the last, as a host may give fewer rows than were asked for. The last id is read
+	// again: when an account trades with itself, two fills have it.
+	if page.Rows = wire.Map(rows, translate); len(rows) > 0 {
+		if last, _ := rows[len(rows)-1].position(); string(last) != q.Cursor || len(rows) >= pageSize {
+			page.Next = string(last)
+		}
 	}
 	return page, nil
 }
@@ -57,6 +62,9 @@ func idBefore[T numbered](ctx context.Context, d *driver, ep *httpx.Endpoint, m 
 	}
 	var rows wire.List[T]
 	err := d.call(ctx, ep, &rows, "symbol", m.ID, "endTime", lastMilli(since), "limit", httpx.Count(probeSize))
+	if errors.Is(err, exchange.ErrInvalid) { // a host that wants a start with every end
+		return "0", nil
+	}
 	var latest int64
 	for _, row := range rows {
 		text, created := row.position()
@@ -79,7 +87,7 @@ func readByOffset(ctx context.Context, d *driver, ep *httpx.Endpoint, asset stri
 	page := exchange.Page[exchange.Transfer]{
 		Rows: wire.Map(rows, func(t transferRow) exchange.Transfer { return t.unified(statuses) }),
 	}
-	if len(rows) >= pageSize {
+	if len(rows) >= leastCap {
 		offset, _ := strconv.Atoi(q.Cursor)
 		page.Next = strconv.Itoa(offset + len(rows))
 	}

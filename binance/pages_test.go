@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -164,4 +165,24 @@ func TestWalletHistoryStaysUnder90DaysAndPagesByOffset(t *testing.T) {
 	require.Len(t, rows, 1502)
 	assert.Equal(t, []string{"w1501", "w1500", "w1499", "w0"}, []string{rows[0].ID, rows[1].ID, rows[2].ID, rows[1501].ID})
 	assert.Equal(t, "BTC", m.Last("GET "+wallet+"withdraw/history").Query.Get("coin"))
+}
+
+func TestAHostWithSmallerPagesOrNoLoneEndStillGivesEveryFill(t *testing.T) {
+	const fills, first = 250, 1_700_000_000_000
+	c, m := setup(t)
+	m.Handle("GET /api/v3/myTrades", func(w http.ResponseWriter, r *http.Request) {
+		from, err := strconv.Atoi(r.FormValue("fromId"))
+		if err != nil {
+			http.Error(w, `{"code":-1128,"msg":"Combination of optional parameters invalid."}`, http.StatusBadRequest)
+			return
+		}
+		var rows []string
+		for id := max(from, 1); id <= fills && len(rows) < 40; id++ {
+			rows = append(rows, fmt.Sprintf(`{"id":%d,"orderId":1,"price":"1","qty":"1","quoteQty":"1","commission":"0","time":%d}`, id, first+id))
+		}
+		fmt.Fprintf(w, "[%s]", strings.Join(rows, ","))
+	})
+	got, err := testkit.Collect(c.Fills(t.Context(), exchange.HistoryQuery{Symbol: "BTC/USDT", Since: time.UnixMilli(first)}))
+	require.NoError(t, err)
+	assert.Len(t, got, fills)
 }

@@ -61,6 +61,7 @@ type chainRow struct {
 	MinFee      wire.Decimal `json:"minFee"` // the fee's former name
 	MinAmount   wire.Decimal `json:"minWd"`
 	MaxAmount   wire.Decimal `json:"maxWd"`
+	NeedsMemo   *bool        `json:"needTag"`
 	Places      wire.Places  `json:"wdTickSz"` // a count, despite its name
 }
 
@@ -81,7 +82,7 @@ func (d *driver) Networks(ctx context.Context, asset string) ([]exchange.Network
 		networks = append(networks, exchange.Network{
 			Name: networkName(row.Asset, row.Chain), ID: row.Chain, CanDeposit: row.CanDeposit, CanWithdraw: row.CanWithdraw,
 			Fee: cmp.Or(row.Fee, row.MinFee).Null(), MinAmount: row.MinAmount.Value, MaxAmount: row.MaxAmount.Value,
-			AmountStep: row.Places.Step,
+			AmountStep: row.Places.Step, NoMemo: row.NeedsMemo != nil && !*row.NeedsMemo,
 		})
 	}
 	return networks, nil
@@ -239,5 +240,9 @@ func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.Wi
 	}
 	var reply single[withdrawalReceipt]
 	err := d.http.Do(ctx, postWithdrawal, httpx.Request{Body: httpx.JSON(body)}, &reply)
-	return exchange.Transfer{ID: string(reply.row().ID)}, err
+	t := exchange.Transfer{ID: string(reply.row().ID)}
+	if n.Fee.Valid {
+		t.Fee = exchange.Fee{Asset: r.Asset, Amount: n.Fee.Decimal}
+	}
+	return t, err
 }

@@ -89,7 +89,7 @@ type driver struct {
 }
 
 func (d *driver) Info() exchange.Info {
-	threeMonths := exchange.ListInfo{Keeps: 90 * 24 * time.Hour}
+	const threeMonths = 89 * 24 * time.Hour // at their shortest
 	info := exchange.Info{
 		Name: name,
 		Features: []exchange.Feature{
@@ -100,10 +100,11 @@ func (d *driver) Info() exchange.Info {
 		MaxDepth:       5000,
 		MaxTrades:      500,
 		ClientIDLength: clientIDLength,
-		Orders:         threeMonths,
-		Fills:          threeMonths,
+		Orders:         exchange.ListInfo{Keeps: threeMonths},
+		Fills:          exchange.ListInfo{Keeps: threeMonths, Lag: bookingLag},
+		MarksClosed:    true,
 		// OKX does not say how soon an accepted order can be looked up, so the margin is a guess.
-		Recovery: exchange.Recovery{Tolerance: 30 * time.Second, Margin: 15 * time.Second, Forgets: 2 * time.Hour},
+		Recovery: exchange.Recovery{Tolerance: 30 * time.Second, Margin: 15 * time.Second, Forgets: 2 * time.Hour, ActiveOnly: true},
 	}
 	if d.demo {
 		info.Lacks = []exchange.Feature{

@@ -32,7 +32,7 @@ const (
 	attemptLife = 5 * time.Second
 	batchSize   = 20
 	// bookingLag is allowed between a trade and its entry in the list of fills, which goes by the time of the entry.
-	bookingLag = 10 * time.Second
+	bookingLag = 5 * time.Minute
 )
 
 type orderRow struct {
@@ -157,13 +157,8 @@ func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (excha
 // OrderByClientID is sparing with ErrNotFound, which helps to prove that an order was never placed.
 func (d *driver) OrderByClientID(ctx context.Context, m exchange.Market, clientID string) (exchange.Order, error) {
 	order, err := d.lookUp(ctx, m, "clOrdId", clientID)
-	if e, ok := errors.AsType[*exchange.Error](err); ok && e.Is(exchange.ErrNotFound) {
-		switch {
-		case e.Code != codeNoOrder:
-			e.Kind = exchange.ErrBadResponse
-		case !m.Active:
-			e.Kind, e.Message = exchange.ErrUnavailable, httpx.Advise("OKX looks up orders only on live markets", e.Message)
-		}
+	if e, ok := errors.AsType[*exchange.Error](err); ok && e.Is(exchange.ErrNotFound) && e.Code != codeNoOrder {
+		e.Kind = exchange.ErrBadResponse
 	}
 	return order, err
 }
@@ -270,5 +265,10 @@ func (f fillRow) unified() exchange.Fill {
 }
 
 func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Fill], error) {
-	return readPage(ctx, d, getFills, q.Cursor, fillRow.unified, inRange(m, q.Since, q.Until.Add(bookingLag))...)
+	page, err := readPage(ctx, d, getFills, q.Cursor, func(f fillRow) fillRow { return f }, inRange(m, q.Since, q.Until)...)
+	rows := slices.DeleteFunc(page.Rows, func(f fillRow) bool {
+		booked := cmp.Or(f.Booked, f.Traded).Millis()
+		return !booked.IsZero() && (booked.Before(q.Since) || !booked.Before(q.Until))
+	})
+	return exchange.Page[exchange.Fill]{Rows: wire.Map(rows, fillRow.unified), Next: page.Next}, err
 }

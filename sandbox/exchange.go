@@ -40,7 +40,7 @@ func (x *Exchange) failed(op string, err error) error {
 func (x *Exchange) trades() bool { return x.site != nil && x.site.Engine != nil }
 
 // SetBalance sets what the demo account can spend of an asset, and lists the asset if it is new. Funds that open orders
-// hold stay locked.
+// hold stay locked. Like Deposit and Balances, it leaves out OKX's funding account, which pays for withdrawals there.
 func (x *Exchange) SetBalance(asset string, available decimal.Decimal) error {
 	return x.do("set balance", func(e *engine.Engine) error { return e.SetBalance(engine.Trading, asset, available) })
 }

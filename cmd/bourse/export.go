@@ -80,6 +80,8 @@ func (job *exportJob) check(cmd *cobra.Command, wantsJSON bool) error {
 	switch extension := strings.ToLower(filepath.Ext(job.output)); {
 	case job.format != "":
 		job.format = strings.ToLower(job.format)
+	case extension == ".xlsx" || extension == ".xls" || extension == ".ods":
+		return usagef("a %s file would hold CSV, which its name belies: name it .csv, or give --format", extension)
 	case extension == ".jsonl" || extension == ".ndjson" || extension == ".json" || wantsJSON && extension != ".csv":
 		job.format = jsonlFormat
 	default:

@@ -274,3 +274,9 @@ func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	assert.Regexp(t, `6\d% █+░+ .*1000 fills`, r.err)
 	assert.True(t, strings.HasSuffix(r.err, "\rWrote 1500 fills.\n"), "%q", r.err)
 }
+
+func TestASpreadsheetsNameIsNotGivenToCSV(t *testing.T) {
+	r := cli(t, "--sandbox", "export", "fills", "btc/usdt", "-o", filepath.Join(t.TempDir(), "fills.xlsx"))
+	assert.Equal(t, 2, r.code)
+	assert.Contains(t, r.err, "name it .csv")
+}

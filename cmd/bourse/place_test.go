@@ -122,7 +122,7 @@ func TestABadOrderIsRefusedBeforeTheQuestion(t *testing.T) {
 		s.asReal("okx", a)
 		a.in, a.interactive, a.err.terminal = strings.NewReader("y\n"), true, true
 	}, s.args("okx", "buy btc/usdt 0.001 --price 50000.005", "--base-url", realHost)...)
-	assert.Contains(t, r.err, "use 50000 or 50000.01")
+	assert.Contains(t, r.err, "off the 0.01 step")
 	assert.NotContains(t, r.err, "[y/N]")
 }
 
