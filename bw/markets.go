@@ -21,11 +21,12 @@ var (
 	getCandles = &httpx.Endpoint{Op: "candles", Method: "GET", Path: dataPath + "/klines", Host: dataHost, Limits: limits}
 )
 
+const periods wire.Periods = "1m=1M 5m=5M 15m=15M 30m=30M 1h=1H 1d=1D 1w=1W"
+
 const (
-	periods    wire.Periods = "1m=1M 5m=5M 15m=15M 30m=30M 1h=1H 1d=1D 1w=1W"
-	maxDepth                = 50
-	maxTrades               = 20
-	maxCandles              = 100
+	maxDepth   = 50
+	maxTrades  = 20
+	maxCandles = 100
 )
 
 type marketRow struct {

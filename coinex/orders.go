@@ -70,15 +70,16 @@ func (o orderRow) unified(m exchange.Market, ended bool) exchange.Order {
 }
 
 func (o orderRow) fees(m exchange.Market) (fees []exchange.Fee) {
-	if !o.BaseFee.Valid && !o.QuoteFee.Valid { // older replies have one figure, in the asset received
+	base, quote := o.BaseFee, o.QuoteFee
+	if !base.Valid && !quote.Valid { // older replies have one figure, in the asset received
 		if o.Side == exchange.Buy {
-			o.BaseFee = o.DealFee
+			base = o.DealFee
 		} else {
-			o.QuoteFee = o.DealFee
+			quote = o.DealFee
 		}
 	}
 	for _, fee := range []exchange.Fee{
-		{Asset: m.Base, Amount: o.BaseFee.Value}, {Asset: m.Quote, Amount: o.QuoteFee.Value}, {Asset: o.FeeAsset, Amount: o.AssetFee.Value},
+		{Asset: m.Base, Amount: base.Value}, {Asset: m.Quote, Amount: quote.Value}, {Asset: o.FeeAsset, Amount: o.AssetFee.Value},
 	} {
 		if !fee.Amount.IsZero() {
 			fees = append(fees, fee)

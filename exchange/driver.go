@@ -33,7 +33,7 @@ type Driver interface {
 	OpenOrders(ctx context.Context, m Market, q PageQuery) (Page[Order], error)
 }
 
-// Info is what a [Client] must know about a provider. The zero value of each field is the cautious choice.
+// Info is what a [Client] must know about a provider. A field left at zero promises nothing.
 type Info struct {
 	Name string
 	// Account tells this account from others, such as by its API key. Only a hash of it is kept.
@@ -201,7 +201,7 @@ type FillsDriver interface {
 // NetworksDriver offers FeatureNetworks. Without it, the other funding calls get the zero Network.
 type NetworksDriver interface {
 	// Networks gives none for an unknown asset, and may give those that it knows beside an error.
-	// Here and below, a ticker is in upper case.
+	// In all the funding calls, an asset's ticker comes in upper case.
 	Networks(ctx context.Context, asset string) ([]Network, error)
 }
 

@@ -54,8 +54,8 @@ type Error struct {
 
 	// RetryAfter is how long the provider asks for quiet. From Resolve, it is how long until absence can be proved.
 	RetryAfter time.Duration
-	// NoEffect says that the request provably changed nothing. A Driver sets it; without it, the failure of a write
-	// becomes ErrOutcomeUnknown.
+	// NoEffect is a Driver's word that the request provably changed nothing; without it, the failure of a write becomes
+	// ErrOutcomeUnknown. Callers go by that kind instead.
 	NoEffect bool
 	// Pending is for Resolve, when an order's outcome is unknown.
 	Pending Pending

@@ -168,7 +168,7 @@ func open(t *testing.T, d exchange.Driver) *exchange.Client {
 }
 
 // unknown demands an unknown outcome that matches nothing else.
-func unknown(t *testing.T, err error) *exchange.Error {
+func unknown(t *testing.T, err error) exchange.Error {
 	t.Helper()
 	require.ErrorIs(t, err, exchange.ErrOutcomeUnknown)
 	for _, other := range []error{
@@ -178,7 +178,7 @@ func unknown(t *testing.T, err error) *exchange.Error {
 		require.NotErrorIs(t, err, other)
 	}
 	e, _ := errors.AsType[*exchange.Error](err)
-	return e
+	return *e
 }
 
 // reread passes a Pending through its text.

@@ -33,7 +33,7 @@ type UsageLimiter interface {
 	Used(ctx context.Context, used []Cost) error
 }
 
-// NoLimit is a [Limiter] that never waits, not even after a 429.
+// NoLimit is a [Limiter] that never waits, and pauses no other caller after a 429.
 const NoLimit noLimit = 0
 
 type noLimit int

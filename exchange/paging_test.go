@@ -186,7 +186,8 @@ func TestAHistoryIsNeverSilentlyShort(t *testing.T) {
 
 func TestBreakingOutStopsThePaging(t *testing.T) {
 	p := newPaged(exchange.ListInfo{OldestFirst: true}, 1000, seconds)
-	for range open(t, p).Fills(t.Context(), exchange.HistoryQuery{Symbol: "BTC/USDT"}) {
+	for _, err := range open(t, p).Fills(t.Context(), exchange.HistoryQuery{Symbol: "BTC/USDT"}) {
+		require.NoError(t, err)
 		break
 	}
 	assert.Equal(t, 100, p.served)

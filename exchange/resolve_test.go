@@ -19,7 +19,7 @@ func labelled() exchange.OrderRequest {
 }
 
 // lose places an order whose request never arrives.
-func lose(t *testing.T, f *fake, c *exchange.Client, r exchange.OrderRequest) *exchange.Error {
+func lose(t *testing.T, f *fake, c *exchange.Client, r exchange.OrderRequest) exchange.Error {
 	f.place = lostRequest
 	_, err := c.PlaceOrder(t.Context(), r)
 	f.place = nil
@@ -153,7 +153,7 @@ func TestWithNoClientIDTheErrorListsTheCandidates(t *testing.T) {
 		e := unknown(t, err)
 		require.Len(t, e.Candidates, 1)
 		assert.Equal(t, "3", e.Candidates[0].ID)
-		assert.ErrorContains(t, e, "it could be order 3")
+		assert.ErrorContains(t, err, "it could be order 3")
 	})
 }
 

@@ -86,7 +86,7 @@ func TestFaultsCatchARetry(t *testing.T) {
 			for i := 0; i == 0 || i < 3 && err != nil; i++ {
 				again := r.Clone(r.Context())
 				again.Body = io.NopCloser(bytes.NewReader(body))
-				resp, err = transport.RoundTrip(again) //nolint:bodyclose // the caller does
+				resp, err = transport.RoundTrip(again)
 			}
 			return resp, err
 		})}
