@@ -3,6 +3,8 @@ package wx
 import (
 	"context"
 	"errors"
+	"maps"
+	"slices"
 
 	"github.com/shopspring/decimal"
 
@@ -80,15 +82,22 @@ func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 	for id := range reserved {
 		totals[id] = totals[id].Add(decimal.Zero) // the node may have none of it left
 	}
+	maps.DeleteFunc(totals, func(id string, total decimal.Decimal) bool { return total.IsZero() && reserved[id].Value.IsZero() })
+	assets := d.describe(ctx, l, slices.Collect(maps.Keys(totals)))
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	var balances []exchange.Balance
 	for id, total := range totals {
 		locked := reserved[id].Value
-		if total.IsZero() && locked.IsZero() {
-			continue
+		a, ok := assets[id]
+		if !ok && locked.IsZero() && len(l.assets[id]) == 0 {
+			continue // anyone can send the account a token, which must not hide the rest
 		}
-		a, err := d.asset(ctx, l, id)
-		if err != nil {
-			return nil, err
+		if !ok {
+			if a, err = d.asset(ctx, l, id); err != nil {
+				return nil, err
+			}
 		}
 		balances = append(balances, exchange.Balance{
 			Asset: l.name(id), Available: a.whole(decimal.Max(total.Sub(locked), decimal.Zero)), Locked: a.whole(locked),
@@ -110,9 +119,7 @@ func (d *driver) totals(ctx context.Context) (map[string]decimal.Decimal, error)
 	totals := map[string]decimal.Decimal{waves: coins.Available.Value}
 	for _, row := range holdings.Rows {
 		totals[row.Asset] = row.Balance.Value
-		if a, ok := newAsset(row.Asset, row.Issue.Decimals); ok {
-			d.assets.Store(a.id, a)
-		}
+		d.onChain.note(row.Asset, row.Issue.Decimals)
 	}
 	return totals, nil
 }

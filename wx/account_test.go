@@ -50,6 +50,14 @@ func TestBalances(t *testing.T) {
 			holdingsRoute:                        holdings(holding(spam, 500, `{"name":"USDT","decimals":2}`), holding(madeUpID(5), 7, "null")),
 			"GET /assets/details/" + madeUpID(5): `{"name":"BTC","decimals":0}`}),
 			Want: array(balance(spam, "5", "0"), balance(madeUpID(5), "7", "0"), coins)},
+		{Name: "spam that the node cannot describe", Call: read, Replies: funds(replies{
+			holdingsRoute:    holdings(holding(spam, 500, "null"), holding(madeUpID(5), 7, "null")),
+			"GET /v0/assets": `{"data":[{"data":{"id":"` + spam + `","precision":2}},{"data":null}]}`}),
+			Want: array(balance(spam, "5", "0"), coins)},
+		{Name: "spam that nobody can describe", Call: read, Replies: funds(replies{holdingsRoute: holdings(holding(spam, 1, "null"))}),
+			Want: array(coins)},
+		{Name: "the node's decimals over the list's", Call: read, Replies: funds(replies{
+			holdingsRoute: holdings(holding(usdt, 500, `{"decimals":2}`))}), Want: array(balance("USDT", "5", "0"), coins)},
 		{Name: "a ticker that two listed assets share", Call: read, Replies: funds(replies{
 			listRoute:     array(listedRows[0], listRow("WAVES/usdt", waves, 8, spam, 2, "1")),
 			holdingsRoute: holdings(holding(usdt, 1_000_000, "null"), holding(spam, 300, "null"))}),
@@ -63,7 +71,7 @@ func TestBalances(t *testing.T) {
 func TestABrokenReplyIsNeverAnEmptyBalance(t *testing.T) {
 	for _, broken := range []replies{
 		{wavesRoute: `{}`}, {holdingsRoute: `{}`}, {holdingsRoute: holdings(`{"assetId":"USDT","balance":1}`)}, {reservedRoute: `null`},
-		{reservedRoute: `{"USDT":1}`}, {holdingsRoute: holdings(holding(spam, 1, "null")), "GET /assets/details/" + spam: `{}`},
+		{reservedRoute: `{"USDT":1}`}, {reservedRoute: `{"` + spam + `":1}`, "GET /assets/details/" + spam: `{}`},
 	} {
 		r := newRig(t)
 		for route, body := range funds(broken) {

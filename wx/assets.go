@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -16,10 +15,7 @@ import (
 	"github.com/bourse/bourse/internal/wire"
 )
 
-var (
-	getListing = &httpx.Endpoint{Op: "markets", Method: "GET", Path: tickersPath, Host: siteHost, Limits: siteLimits}
-	getAsset   = &httpx.Endpoint{Op: "asset", Method: "GET", Path: "/assets/details/{asset}", Host: nodeHost, Limits: nodeLimits}
-)
+var getListing = &httpx.Endpoint{Op: "markets", Method: "GET", Path: tickersPath, Host: siteHost, Limits: siteLimits}
 
 const (
 	tickersPath = "/api/v1/forward/marketdata/api/v1/tickers"
@@ -55,6 +51,8 @@ func newAsset(id string, decimals *wire.Int) (asset, bool) {
 	raw, ok := parseID(id)
 	return asset{id: id, raw: raw[:], decimals: int32(*decimals)}, ok
 }
+
+func (a asset) sameScale(b asset) bool { return a.decimals == b.decimals }
 
 // onWire is the id in a signed body, where WAVES is null.
 func (a asset) onWire() *string {
@@ -114,7 +112,7 @@ func (t tickers) find(name string) (string, error) {
 type listing struct {
 	tickers
 	markets []listed
-	assets  map[string]asset
+	assets  map[string][]asset         // by id; more than one where rows disagree on the decimals
 	worth   map[string]decimal.Decimal // an asset's last price in WAVES, by its id
 }
 
@@ -148,7 +146,7 @@ func (d *driver) loadListing(ctx context.Context) (*listing, error) {
 	if err := d.http.Do(ctx, getListing, httpx.Request{}, &rows); err != nil {
 		return nil, err
 	}
-	l := &listing{tickers: newTickers(), assets: map[string]asset{waves: native}}
+	l := &listing{tickers: newTickers(), assets: map[string][]asset{waves: {native}}}
 	for _, raw := range rows {
 		l.add(raw)
 	}
@@ -169,7 +167,11 @@ func (l *listing) add(raw []byte) {
 	if !baseOK || !quoteOK || base.id == quote.id {
 		return
 	}
-	l.assets[base.id], l.assets[quote.id] = base, quote
+	for _, a := range []asset{base, quote} {
+		if !slices.ContainsFunc(l.assets[a.id], a.sameScale) {
+			l.assets[a.id] = append(l.assets[a.id], a)
+		}
+	}
 
 	var figures tickerRow
 	_ = json.Unmarshal(raw, &figures) // a market with no readable price is still a market
@@ -197,34 +199,4 @@ func (l *listing) appraise() {
 			}
 		}
 	}
-}
-
-type assetReply struct {
-	Decimals *wire.Int `json:"decimals"`
-}
-
-// asset gives an asset by its id, and asks the node about one that no market lists.
-func (d *driver) asset(ctx context.Context, l *listing, id string) (asset, error) {
-	if a, ok := l.assets[id]; ok {
-		return a, nil
-	}
-	if a, ok := d.assets.Load(id); ok {
-		return a.(asset), nil
-	}
-	if !isAssetID(id) {
-		return asset{}, httpx.Malformed("%.60q is not an asset's id", id)
-	}
-	var reply assetReply
-	err := d.http.Do(ctx, getAsset, httpx.Request{Path: path(getAsset, id)}, &reply)
-	if errors.Is(err, exchange.ErrNotFound) { // a kind that would be taken for a missing order
-		return asset{}, httpx.Refuse(exchange.ErrInvalid, "there is no asset %s on %v: check the id", id, d.chain)
-	} else if err != nil {
-		return asset{}, err
-	}
-	a, ok := newAsset(id, reply.Decimals)
-	if !ok {
-		return asset{}, httpx.Malformed("the node does not give the decimals of asset %s", id)
-	}
-	d.assets.Store(id, a)
-	return a, nil
 }

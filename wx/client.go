@@ -5,11 +5,13 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/wxauth"
 )
 
@@ -104,6 +106,9 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 	if d.now == nil {
 		d.now = time.Now
 	}
+	for _, id := range []string{waves, discountTokens[d.chain]} {
+		d.onChain.note(id, new(wire.Int(maxDecimals)))
+	}
 	var err error
 	if d.account, err = newAccount(cfg, o.key, d.chain); err != nil {
 		return nil, httpx.Label(err, name, "new")
@@ -121,7 +126,7 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 		Hosts:   o.hosts(),
 		OneBan:  cfg.BaseURL != "" && o.urls == [hostCount]string{},
 		Account: d.account.address,
-		Open:    open,
+		Open:    d.open,
 	}, cfg)
 	if err != nil {
 		return nil, err
@@ -160,8 +165,11 @@ type driver struct {
 
 	listings   cache[*listing]
 	matchers   cache[matcher]
-	pairs      sync.Map // Market.ID to pair; it only grows, since an asset's decimals never change
-	assets     sync.Map // the id of an asset that no market lists, to the asset
+	labels     atomic.Pointer[routes] // as read for the first page of a list of transfers
+	pairs      sync.Map               // Market.ID to pair; it only grows
+	onChain    assetSet               // on the node's word
+	inBooks    assetSet               // on the matcher's
+	booksCut   atomic.Bool            // the last load of the markets was given up while it waited for the books
 	timestamps timestamps
 	payments   payments
 }
@@ -175,6 +183,7 @@ func (d *driver) Info() exchange.Info {
 		Intervals: intervals(),
 		MaxDepth:  maxDepth, MaxTrades: pageSize,
 		Candles: chain, Fills: chain,
+		Deposits: exchange.ListInfo{Unranged: true}, Withdrawals: exchange.ListInfo{Unranged: true},
 	}
 }
 

@@ -2,10 +2,13 @@ package wx
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
 	"regexp"
+	"strings"
+	"time"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/httpx"
@@ -16,6 +19,19 @@ import (
 type failure struct {
 	Code    wire.Text `json:"error"`
 	Message wire.Text `json:"message"`
+}
+
+// open adds what takes the clock. The general check does not always say which part failed, but a clock that is well
+// ahead of the matcher's puts the expiration over 30 days away.
+func (d *driver) open(r httpx.Reply) ([]byte, *exchange.Error) {
+	body, e := open(r)
+	if e != nil && failedGeneralCheck(r, e.Code) {
+		date, err := http.ParseTime(r.Header.Get("Date"))
+		if err == nil && d.Now(context.Background()).Sub(date) > time.Hour { // with no clock to ask, Now never waits
+			e.Kind = exchange.ErrClockSkew
+		}
+	}
+	return body, e
 }
 
 // open passes a reply on whole, since none of the services has an envelope.
@@ -54,6 +70,9 @@ const (
 	codeWrongMatcher = "3076"
 	codeGeneralCheck = "9437184"
 	codeMarketCancel = "19922960"
+	codeStarting     = "13"
+	codeStopping     = "14"
+	codeFeatureOff   = "528"
 )
 
 var matcherKinds = httpx.Kinds{
@@ -79,14 +98,20 @@ var matcherKinds = httpx.Kinds{
 	exchange.ErrOutcomeUnknown: "1048590 4 25601",
 }.ByCode()
 
+func failedGeneralCheck(r httpx.Reply, code string) bool {
+	return code == codeGeneralCheck && (r.Endpoint == postLimit || r.Endpoint == postMarket)
+}
+
 func matcherError(r httpx.Reply, code, message string) *exchange.Error {
 	switch {
 	case code == codeDuplicate:
 		// It is also said of an order that failed to be stored, so only a lookup can tell, and no repeat.
 		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Code: code, Message: message}
-	case code == codeGeneralCheck && (r.Endpoint == postLimit || r.Endpoint == postMarket):
-		// Our amount and cost are never zero, which leaves an expiration that is over 30 days away.
+	case failedGeneralCheck(r, code) && strings.Contains(strings.ToLower(message), "expiration"):
 		return r.Coded(exchange.ErrClockSkew, code, message)
+	case code == codeStarting, code == codeStopping, code == codeFeatureOff:
+		// They come with a 5xx, but before the request is looked at.
+		return &exchange.Error{Kind: exchange.ErrUnavailable, Code: code, Message: message, NoEffect: true}
 	}
 	return r.Coded(matcherKinds[code], code, message)
 }
@@ -109,7 +134,7 @@ var (
 
 func nodeError(r httpx.Reply, code, message string) *exchange.Error {
 	switch {
-	case code == "400" || minedText.MatchString(message):
+	case minedText.MatchString(message):
 		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Code: code, Message: message, Err: errMined}
 	case code == "112" && lowFundsText.MatchString(message):
 		return r.Coded(exchange.ErrInsufficientFunds, code, message)
@@ -123,6 +148,12 @@ func detail(err error) *exchange.Error {
 		return e
 	}
 	return new(exchange.Error)
+}
+
+// noEndpoint tells a missing page from a service's own word that something does not exist.
+func noEndpoint(err error) bool {
+	e := detail(err)
+	return e.Status == http.StatusNotFound && e.Code == ""
 }
 
 // unsent marks a failure that came before a write was sent. It copies, as a failed load is shared by all who waited.

@@ -29,12 +29,15 @@ var discountTokens = map[wxauth.Chain]string{
 }
 
 // discountAssets adds whatever the markets list as WX, since the exchange has moved tickers to new ids before.
-func (l *listing) discountAssets(chain wxauth.Chain) []asset {
-	token, _ := newAsset(discountTokens[chain], new(wire.Int(maxDecimals)))
-	if id, _ := l.find("WX"); id != "" {
-		return []asset{token, l.assets[id]}
+func (d *driver) discountAssets(l *listing) []asset {
+	listed, _ := l.find("WX")
+	var assets []asset
+	for _, id := range []string{discountTokens[d.chain], listed} {
+		if a, ok := d.knownAsset(l, id); ok {
+			assets = append(assets, a)
+		}
 	}
-	return []asset{token}
+	return assets
 }
 
 type feeBody struct {
@@ -60,7 +63,7 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 	}
 	offer, expected := reply.Base, []asset{native, o.base, o.quote}
 	if d.discount {
-		if offer, expected = reply.Discount, l.discountAssets(d.chain); offer == nil && reply.Base != nil {
+		if offer, expected = reply.Discount, d.discountAssets(l); offer == nil && reply.Base != nil {
 			return httpx.Refuse(exchange.ErrInvalid, "the matcher offers no fee in WX on this market: drop WithDiscount")
 		}
 	}
@@ -70,7 +73,7 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 	for _, a := range expected {
 		if a.id == assetID(offer.Asset) {
 			o.fee, o.feeAsset = int64(offer.Amount), a
-			return l.checkFee(o, cost)
+			return l.checkFee(o, cost, d.discount)
 		}
 	}
 	return httpx.Refuse(exchange.ErrBadResponse,
@@ -79,7 +82,7 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 
 // checkFee takes nothing but the fee from the matcher. Where two assets must be compared, the prices are those of the
 // market data service.
-func (l *listing) checkFee(o *order, costUnits int64) error {
+func (l *listing) checkFee(o *order, costUnits int64, discount bool) error {
 	fee := decimal.New(o.fee, -o.feeAsset.decimals)
 	amount, cost := decimal.New(o.amount, -o.base.decimals), decimal.New(costUnits, -o.quote.decimals)
 	if o.feeAsset.id == o.base.id && fee.LessThanOrEqual(amount.Mul(maxFeeShare)) ||
@@ -87,14 +90,24 @@ func (l *listing) checkFee(o *order, costUnits int64) error {
 		return nil
 	}
 	worth, name := l.worth[o.feeAsset.id], l.name(o.feeAsset.id)
-	if worth.IsZero() {
-		return httpx.Refuse(exchange.ErrInvalid, "the fee of %s %s cannot be shown to be under 1%% of the order, and %s has "+
-			"no price in WAVES to judge it by: nothing was signed; a larger order may pass", num.Text(fee), name, name)
-	}
 	order := decimal.Max(amount.Mul(l.worth[o.base.id]), cost.Mul(l.worth[o.quote.id]))
-	if fee.Mul(worth).GreaterThan(decimal.Max(maxFeeWaves, order.Mul(maxFeeShare))) {
+	var missing, advice string
+	switch {
+	case worth.IsZero():
+		missing = name + " has"
+	case fee.Mul(worth).LessThanOrEqual(decimal.Max(maxFeeWaves, order.Mul(maxFeeShare))):
+		return nil
+	case order.IsZero():
+		missing = l.name(o.base.id) + " and " + l.name(o.quote.id) + " have"
+	default:
 		return httpx.Refuse(exchange.ErrBadResponse, "the matcher asks for a fee of %s %s, which is over both 1%% of the "+
 			"order and 0.1 WAVES, ten times the documented fee: nothing was signed", num.Text(fee), name)
 	}
-	return nil
+	if discount {
+		advice = "; drop WithDiscount"
+	} else if o.feeAsset.id == o.base.id || o.feeAsset.id == o.quote.id {
+		advice = "; a larger order may pass"
+	}
+	return httpx.Refuse(exchange.ErrInvalid, "the fee of %s %s cannot be shown to be under 1%% of the order, and %s no price "+
+		"in WAVES to judge it by: nothing was signed%s", num.Text(fee), name, missing, advice)
 }

@@ -31,6 +31,7 @@ func TestOnlyAReasonableFeeIsSigned(t *testing.T) {
 		{name: "over 0.1 WAVES, paid in BTC", amount: "0.00001", fee: feeOf(btc, 334), refusal: "fee of 0.00000334 BTC"},
 		{name: "over 1 % of a large order, paid in WAVES", amount: "1", fee: feeOf(waves, 300e8+1), refusal: "ten times"},
 		{name: "over 1 % with no price to judge by", amount: "1", fee: feeOf(usdt, 500_000_001), listing: unpriced, refusal: "no price in WAVES"},
+		{name: "an order with no price", amount: "1", fee: feeOf(waves, 25e6), listing: unpriced, refusal: "BTC and USDT have no price"},
 		{name: "another listed asset", amount: "1", fee: feeOf(gold, 1), refusal: `unexpected asset "GOLD"`},
 		{name: "zero", amount: "1", fee: feeOf(waves, 0), refusal: "no fee"},
 		{name: "negative", amount: "1", fee: feeOf(waves, -1), refusal: "no fee"},
@@ -74,6 +75,13 @@ func TestTheDiscountIsPaidOnlyInWX(t *testing.T) {
 	_, err := r.PlaceOrder(ctx, buy)
 	require.NoError(t, err)
 	assert.Contains(t, r.Last(limitRoute).Body, `"matcherFee":100000000,"matcherFeeAssetId":"`+token)
+}
+
+func TestADiscountWithNoPriceAdvisesDroppingIt(t *testing.T) {
+	r := newRig(t, WithDiscount())
+	r.Reply(feeRoute, `{"discount":{"feeAssetId":"`+discountTokens[wxauth.Mainnet]+`","matcherFee":1}}`)
+	_, err := r.PlaceOrder(ctx, buy)
+	assert.ErrorContains(t, err, "has no price in WAVES to judge it by: nothing was signed; drop WithDiscount")
 }
 
 func TestRecordedFees(t *testing.T) {

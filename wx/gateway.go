@@ -7,8 +7,6 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
-	"strings"
-	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -129,69 +127,113 @@ func (t *terms) network(a asset) exchange.Network {
 	return n
 }
 
+const (
+	deposit    = "deposit"
+	withdrawal = "withdrawal"
+)
+
 // routes are the gateway's terms, and the tickers of both the markets and the gateway. The two may have the same
 // ticker for different assets, and then it names neither.
 type routes struct {
 	tickers
-	deposits, withdrawals []terms
+	deposits, withdrawals termsList
 }
 
-// routes gives what is known from the markets even when the gateway fails, beside its error.
-func (d *driver) routes(ctx context.Context, l *listing) (*routes, error) {
+// termsList is one direction's terms. If they could not be read it has the other direction's, with no fees or limits.
+type termsList struct {
+	rows     []terms
+	borrowed bool
+	err      error
+}
+
+func (r *routes) list(direction string) *termsList {
+	if direction == deposit {
+		return &r.deposits
+	}
+	return &r.withdrawals
+}
+
+// routes reads the two lists apart, so that neither takes the other with it. It waits only briefly for any but that of
+// the direction needed, which may be empty.
+func (d *driver) routes(ctx context.Context, l *listing, needed string) *routes {
 	r := &routes{tickers: l.clone()}
-	read := func(ep *httpx.Endpoint, into *[]terms) error {
-		_, err := walk(ctx, d, ep, httpx.Request{}, "", func(rows []terms) bool {
-			for _, t := range rows {
-				if t.Currency != "" && t.Platform != "" && t.Platform != waves && isAssetID(t.Asset) {
-					r.add(t.Currency, t.Asset)
-					*into = append(*into, t)
-				}
+	r.deposits = d.readTerms(ctx, getDepositTerms, needed == deposit)
+	r.withdrawals = d.readTerms(ctx, getWithdrawalTerms, needed == withdrawal)
+	for _, t := range slices.Concat(r.deposits.rows, r.withdrawals.rows) {
+		r.add(t.Currency, t.Asset)
+	}
+	r.deposits.borrow(r.withdrawals)
+	r.withdrawals.borrow(r.deposits)
+	return r
+}
+
+func (d *driver) readTerms(ctx context.Context, ep *httpx.Endpoint, needed bool) (list termsList) {
+	wait := ctx
+	if !needed {
+		brief, cancel := briefly(ctx, optionalWait)
+		defer cancel()
+		wait = brief
+	}
+	_, err := walk(wait, d, ep, httpx.Request{}, "", func(rows []terms) bool {
+		for _, t := range rows {
+			if t.Currency != "" && t.Platform != "" && t.Platform != waves && isAssetID(t.Asset) {
+				list.rows = append(list.rows, t)
 			}
-			return true
-		})
-		return err
-	}
-	if err := read(getDepositTerms, &r.deposits); err != nil {
-		return r, err
-	}
-	return r, read(getWithdrawalTerms, &r.withdrawals)
-}
-
-// findRoute finds the asset that a name stands for, and its terms on a platform. On the Waves chain itself it has none, and
-// the gateway is asked only about a ticker that the markets do not know.
-func (d *driver) findRoute(ctx context.Context, name, platform string, list func(*routes) []terms) (asset, *terms, error) {
-	l, err := d.accountListing(ctx)
-	if err != nil {
-		return asset{}, nil, err
-	}
-	r := &routes{tickers: l.tickers}
-	id, err := r.find(name)
-	if err == nil && (id == "" || platform != waves) {
-		if r, err = d.routes(ctx, l); err == nil {
-			id, err = r.find(name)
 		}
+		return true
+	})
+	switch {
+	case err == nil:
+		return list
+	case wait.Err() != nil && ctx.Err() == nil:
+		err = httpx.Refuse(exchange.ErrUnavailable, "the gateway did not answer in time at %s", ep.Path)
 	}
-	if err != nil {
-		return asset{}, nil, err
-	}
-	i := slices.IndexFunc(list(r), func(t terms) bool { return t.Asset == id && t.Platform == platform })
-	if id == "" || i < 0 && platform != waves {
-		return asset{}, nil, httpx.Refuse(exchange.ErrUnavailable, "the gateway no longer lists %s on %s", name, platform)
-	}
-	a, err := d.asset(ctx, l, id)
-	if i < 0 {
-		return a, nil, err
-	}
-	return a, &list(r)[i], err
+	return termsList{err: err}
 }
 
-// Networks has the Waves chain itself first. If only the gateway fails, it gives that one beside the error.
+// borrow is safe because an address comes with terms of its own, which are checked. A list that the gateway simply does
+// not have is then no error.
+func (l *termsList) borrow(other termsList) {
+	if l.err == nil || other.err != nil {
+		return
+	}
+	l.borrowed = true
+	for _, t := range other.rows {
+		l.rows = append(l.rows, terms{Currency: t.Currency, Platform: t.Platform, Asset: t.Asset, Status: t.Status})
+	}
+	if noEndpoint(l.err) {
+		l.err = nil
+	}
+}
+
+// findRoute finds the id of the asset that a name stands for, and its terms on a platform. On the Waves chain itself it
+// has none, and the gateway is asked only about a ticker that the markets do not know.
+func (d *driver) findRoute(ctx context.Context, l *listing, name, platform, direction string) (string, *terms, error) {
+	id, err := l.find(name)
+	if err != nil || id != "" && platform == waves {
+		return id, nil, err
+	}
+	r := d.routes(ctx, l, direction)
+	list := r.list(direction)
+	if id, err = r.find(name); err != nil || id != "" && platform == waves {
+		return id, nil, err
+	}
+	i := slices.IndexFunc(list.rows, func(t terms) bool { return t.Asset == id && t.Platform == platform })
+	if list.err != nil || i < 0 {
+		return "", nil, cmp.Or[error](list.err,
+			httpx.Refuse(exchange.ErrUnavailable, "the gateway no longer lists %s on %s", name, platform))
+	}
+	return id, &list.rows[i], nil
+}
+
+// Networks has the Waves chain itself first. If only the gateway fails, it gives what is known beside the error.
 func (d *driver) Networks(ctx context.Context, name string) ([]exchange.Network, error) {
 	l, err := d.listing(ctx)
 	if err != nil {
 		return nil, err
 	}
-	r, gatewayErr := d.routes(ctx, l)
+	r := d.routes(ctx, l, "")
+	gatewayErr := cmp.Or(r.deposits.err, r.withdrawals.err)
 	id, err := r.find(name)
 	if err != nil || id == "" {
 		return nil, cmp.Or(err, gatewayErr)
@@ -206,9 +248,6 @@ func (d *driver) Networks(ctx context.Context, name string) ([]exchange.Network,
 	if id == waves {
 		networks[0].Fee = decimal.NewNullDecimal(nodeFee)
 	}
-	if gatewayErr != nil {
-		return networks, gatewayErr
-	}
 	index := func(t *terms, n exchange.Network) int {
 		i := slices.IndexFunc(networks, func(n exchange.Network) bool { return n.ID == t.Platform })
 		if i < 0 {
@@ -216,18 +255,20 @@ func (d *driver) Networks(ctx context.Context, name string) ([]exchange.Network,
 		}
 		return i
 	}
-	for _, t := range r.withdrawals {
+	for _, t := range r.withdrawals.rows {
 		if t.Asset == id {
-			index(&t, t.network(a))
+			n := t.network(a)
+			n.CanWithdraw = n.CanWithdraw || r.withdrawals.borrowed && t.active()
+			index(&t, n)
 		}
 	}
-	for _, t := range r.deposits {
+	for _, t := range r.deposits.rows {
 		if t.Asset == id {
 			i := index(&t, exchange.Network{Name: t.Platform, ID: t.Platform, NoMemo: true})
 			networks[i].CanDeposit = t.active()
 		}
 	}
-	return networks, nil
+	return networks, gatewayErr
 }
 
 type addressReply struct {
@@ -250,129 +291,14 @@ func (d *driver) DepositAddress(ctx context.Context, name string, n exchange.Net
 	if n.ID == waves {
 		return exchange.Address{Address: d.account.address}, d.account.ready()
 	}
-	_, t, err := d.findRoute(ctx, name, n.ID, func(r *routes) []terms { return r.deposits })
+	l, err := d.accountListing(ctx)
+	if err != nil {
+		return exchange.Address{}, err
+	}
+	_, t, err := d.findRoute(ctx, l, name, n.ID, deposit)
 	if err != nil {
 		return exchange.Address{}, err
 	}
 	reply, err := d.addresses(ctx, getDepositAddress, t, t.Currency, t.Platform)
 	return exchange.Address{Address: cmp.Or(reply.Deposit...)}, err
-}
-
-type movementRow struct {
-	ID           string       `json:"id"`
-	Direction    string       `json:"direction"`
-	Status       string       `json:"status"`
-	Source       string       `json:"source_platform_id"`
-	Destination  string       `json:"destination_platform_id"`
-	Currency     string       `json:"currency_id"`
-	Amount       wire.Decimal `json:"amount"`
-	Fee          wire.Decimal `json:"fee"`
-	Created      time.Time    `json:"created_at"`
-	Recipient    string       `json:"recipient_address"`
-	Transactions []struct {
-		ID       string `json:"transaction_id"`
-		Platform string `json:"platform_id"`
-	} `json:"transactions"`
-}
-
-const (
-	deposit    = "deposit"
-	withdrawal = "withdrawal"
-)
-
-var movementStatuses = map[string]exchange.TransferStatus{
-	"in_progress": exchange.TransferPending, "pending_approval": exchange.TransferPending,
-	"confirmed": exchange.TransferDone, "rejected": exchange.TransferFailed,
-}
-
-func (m *movementRow) transaction(platform string) string {
-	for _, tx := range m.Transactions {
-		if tx.Platform == platform {
-			return tx.ID
-		}
-	}
-	return ""
-}
-
-// unified gives the asset as its id, where the gateway still lists it.
-func (m *movementRow) unified(r *routes) exchange.Transfer {
-	t := exchange.Transfer{
-		ID: m.ID, Asset: m.Currency, Network: m.Source, Address: m.Recipient, Amount: m.Amount.Value,
-		Status: cmp.Or(movementStatuses[m.Status], exchange.TransferUnknown), RawStatus: m.Status, Time: m.Created.UTC(),
-	}
-	if m.Direction == withdrawal {
-		// Withdraw knows a withdrawal only by the transfer that began it.
-		t.ID, t.Network = cmp.Or(m.transaction(waves), m.ID), m.Destination
-	}
-	t.TxID = m.transaction(t.Network)
-	for _, known := range slices.Concat(r.deposits, r.withdrawals) {
-		if known.Currency == m.Currency && known.Platform == t.Network {
-			t.Asset = known.Asset
-		}
-	}
-	if m.Fee.Valid {
-		t.Fee = exchange.Fee{Asset: t.Asset, Amount: m.Fee.Value}
-	}
-	return t
-}
-
-func (d *driver) Deposits(ctx context.Context, name string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
-	return d.movements(ctx, deposit, name, q)
-}
-
-func (d *driver) Withdrawals(ctx context.Context, name string, q exchange.PageQuery,
-) (exchange.Page[exchange.Transfer], error) {
-	return d.movements(ctx, withdrawal, name, q)
-}
-
-// movements reads on until it has a row in the direction: the list mixes both, newest first, and takes no filter.
-func (d *driver) movements(ctx context.Context, direction, name string, q exchange.PageQuery,
-) (page exchange.Page[exchange.Transfer], err error) {
-	l, err := d.accountListing(ctx)
-	if err != nil {
-		return page, err
-	}
-	r, err := d.routes(ctx, l)
-	if err != nil {
-		return page, err
-	}
-	wanted, err := r.find(name)
-	if err != nil {
-		return page, err
-	}
-
-	var past bool
-	var broken error
-	page.Next, err = walk(ctx, d, getMovements, httpx.Request{Signer: d.token}, q.Cursor, func(rows []movementRow) bool {
-		for _, row := range rows {
-			if row.Direction == direction || row.Direction == "" {
-				page.Rows = append(page.Rows, row.unified(r))
-				broken = cmp.Or(broken, wire.Require("a transfer", row.Amount))
-			}
-			past = !row.Created.IsZero() && row.Created.Before(q.Since)
-		}
-		return !past && len(page.Rows) == 0
-	})
-	if err != nil || broken != nil {
-		return page, cmp.Or[error](err, httpx.Malformed("%v", broken))
-	}
-	if past {
-		page.Next = ""
-	}
-	if direction == withdrawal && page.Next == "" {
-		page.Rows = append(page.Rows, d.paymentsIn(ctx, q)...)
-	}
-
-	// The caller's filter knows only the name that it asked by, which may be the id or a second ticker.
-	label := func(id string) string {
-		if id == wanted && id != "" && !strings.EqualFold(name, r.name(id)) {
-			return name
-		}
-		return r.name(id)
-	}
-	for i := range page.Rows {
-		t := &page.Rows[i]
-		t.Asset, t.Fee.Asset = label(t.Asset), label(t.Fee.Asset)
-	}
-	return page, nil
 }

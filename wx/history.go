@@ -164,6 +164,8 @@ const (
 	candlesPerCall = 1436
 	// busyCursor begins the cursor after a page that had trades.
 	busyCursor = "+"
+	// plodCursor begins it once the next trade could not be asked for, and the pages go on without skipping.
+	plodCursor = "!"
 )
 
 // candleRow has null for every figure when nothing traded.
@@ -196,17 +198,22 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 ) (page exchange.Page[exchange.Candle], err error) {
 	length, from := lengths[interval], q.Since
 	span := candlesPerCall * length
-	cursor, busy := strings.CutPrefix(q.Cursor, busyCursor)
+	cursor, plod := strings.CutPrefix(q.Cursor, plodCursor)
+	cursor, busy := strings.CutPrefix(cursor, busyCursor)
 	if ms, err := strconv.ParseInt(cursor, 10, 64); err == nil {
 		from = time.UnixMilli(ms)
 	}
-	if !busy && q.Until.Sub(from) > span {
-		next, err := d.trades(ctx, getTrades, d.pair(m), "timeStart", httpx.Millis(from), "sort", "asc", "limit", "1")
-		if err != nil || len(next.Items) == 0 {
-			return page, err
-		}
-		if opened := next.Items[0].Row.Time.Add(-length); opened.After(from) {
-			from = opened
+	if !busy && !plod && q.Until.Sub(from) > span {
+		brief, cancel := briefly(ctx, optionalWait)
+		next, err := d.trades(brief, getTrades, d.pair(m), "timeStart", httpx.Millis(from), "sort", "asc", "limit", "1")
+		cancel()
+		switch {
+		case err != nil:
+			plod = true
+		case len(next.Items) == 0:
+			return page, nil
+		case next.Items[0].Row.Time.Add(-length).After(from):
+			from = next.Items[0].Row.Time.Add(-length)
 		}
 		if !from.Before(q.Until) {
 			return page, nil
@@ -227,7 +234,9 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 		}
 	}
 	if to.Before(q.Until) {
-		if page.Next = httpx.Millis(to); len(page.Rows) > 0 {
+		if page.Next = httpx.Millis(to); plod {
+			page.Next = plodCursor + page.Next
+		} else if len(page.Rows) > 0 {
 			page.Next = busyCursor + page.Next
 		}
 	}

@@ -4,7 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"time"
+	"errors"
+	"strings"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/httpx"
@@ -23,8 +24,6 @@ var (
 const (
 	bookPath = "/matcher/orderbook/{pair}"
 	maxDepth = 100
-	// booksTimeout bounds the wait for the matcher's list, which the markets can do without.
-	booksTimeout = 5 * time.Second
 )
 
 // rules are what the matcher adds to the limits that follow from a pair's decimals.
@@ -70,26 +69,22 @@ type wirePair struct {
 
 func (p wirePair) id() string { return assetID(p.Base) + "/" + assetID(p.Quote) }
 
-func (r assetReply) contradicts(a asset) bool {
-	return r.Decimals != nil && *r.Decimals != wire.Int(a.decimals)
-}
-
 func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
 	l, err := d.listings.reload(ctx, d.now(), d.loadListing)
 	if err != nil {
 		return nil, err
 	}
-	books := d.books(ctx)
+	books := d.books(ctx, l)
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
 	markets := make([]exchange.Market, 0, len(l.markets))
 	for _, row := range l.markets {
-		book := books[row.id()]
-		if book.BaseInfo.contradicts(row.base) || book.QuoteInfo.contradicts(row.quote) {
+		if !d.credible(l, row.base) || !d.credible(l, row.quote) {
 			continue // every price and amount could be wrong by a power of ten
 		}
 		d.pairs.Store(row.id(), row.pair)
+		book := books[row.id()]
 		markets = append(markets, book.apply(exchange.Market{
 			Symbol: row.symbol, ID: row.id(), Base: l.name(row.base.id), Quote: l.name(row.quote.id), Active: true,
 		}, row.pair))
@@ -97,28 +92,69 @@ func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
 	return markets, nil
 }
 
-// books gives what it can of the matcher's list of every book ever opened. An order does not depend on it, as its
-// market's rules are read again before it is signed.
-func (d *driver) books(ctx context.Context) map[string]bookRow {
-	ctx, cancel := context.WithTimeout(ctx, booksTimeout)
+// UnlistedMarket needs only the two assets' decimals: the matcher keeps a book, and its orders, whatever the site lists.
+func (d *driver) UnlistedMarket(ctx context.Context, id string) (exchange.Market, error) {
+	base, quote, _ := strings.Cut(id, "/")
+	if !isAssetID(base) || !isAssetID(quote) || base == quote {
+		return exchange.Market{}, exchange.ErrNotFound
+	}
+	l, err := d.listing(ctx)
+	if err != nil {
+		return exchange.Market{}, err
+	}
+	m := exchange.Market{ID: id, Base: l.name(base), Quote: l.name(quote)}
+	p := d.pair(m)
+	if p.id() != id || !d.credible(l, p.base) || !d.credible(l, p.quote) {
+		if p.base, err = d.asset(ctx, l, base); err == nil {
+			p.quote, err = d.asset(ctx, l, quote)
+		}
+		if errors.Is(err, errNoAsset) {
+			return exchange.Market{}, exchange.ErrNotFound
+		} else if err != nil {
+			return exchange.Market{}, err
+		}
+		d.pairs.Store(id, p)
+	}
+	return new(rules).apply(m, p), nil
+}
+
+// books gives what it can of the matcher's list of every book ever opened, and notes the listed assets' decimals. An
+// order does not depend on it, as its market's rules are read again before it is signed.
+func (d *driver) books(ctx context.Context, l *listing) map[string]bookRow {
+	// A load is shared, and so does not know its callers' deadlines. If they all gave up on the last, this one does without.
+	if d.booksCut.Swap(true) {
+		d.booksCut.Store(false)
+		return nil
+	}
+	brief, cancel := briefly(ctx, optionalWait)
 	defer cancel()
 	var reply struct {
 		Rows []json.RawMessage `json:"markets"`
 	}
-	if d.http.Do(ctx, getBooks, httpx.Request{}, &reply) != nil {
+	err := d.http.Do(brief, getBooks, httpx.Request{}, &reply)
+	if ctx.Err() == nil {
+		d.booksCut.Store(false)
+	}
+	if err != nil {
 		return nil
 	}
 	books := make(map[string]bookRow, len(reply.Rows))
 	for _, raw := range reply.Rows {
 		var row bookRow
-		if json.Unmarshal(raw, &row) == nil {
-			books[row.id()] = row
+		if json.Unmarshal(raw, &row) != nil {
+			continue
+		}
+		books[row.id()] = row
+		for id, info := range map[string]assetReply{row.Base: row.BaseInfo, row.Quote: row.QuoteInfo} {
+			if len(l.assets[id]) > 0 {
+				d.inBooks.note(id, info.Decimals)
+			}
 		}
 	}
 	return books
 }
 
-// pair gives the assets of a market, which can only have come from Markets.
+// pair gives the assets of a market, which can only have come from Markets or UnlistedMarket.
 func (d *driver) pair(m exchange.Market) pair {
 	stored, _ := d.pairs.Load(m.ID)
 	p, _ := stored.(pair)

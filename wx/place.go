@@ -48,12 +48,21 @@ func (d *driver) prepare(ctx context.Context, m exchange.Market, p exchange.Plac
 	}
 	o := &order{chain: d.chain, sender: d.account.public, pair: d.pair(m), side: p.Side}
 
-	// The matcher refuses an order that breaks any other rule, but rounds to a new tick, so a cached one will not do.
+	for _, a := range []asset{o.base, o.quote} {
+		if other, ok := d.witnessed(a.id); ok && !a.sameScale(other) {
+			return nil, httpx.Refuse(exchange.ErrBadResponse, "%s has %d decimals, not the %d in the list of markets: "+
+				"nothing was signed", l.name(a.id), other.decimals, a.decimals)
+		}
+	}
+
+	// The matcher refuses an order that breaks any other rule, but rounds to a new tick, so the cached rules serve only
+	// if it has no such endpoint.
 	var current rules
-	if err := d.http.Do(ctx, getRules, httpx.Request{Path: path(getRules, m.ID)}, &current); err != nil {
+	if err := d.http.Do(ctx, getRules, httpx.Request{Path: path(getRules, m.ID)}, &current); err == nil {
+		m = current.apply(m, o.pair)
+	} else if !noEndpoint(err) {
 		return nil, err
 	}
-	m = current.apply(m, o.pair)
 	price := p.Price
 	if price.IsZero() {
 		if price, err = d.worstPrice(ctx, m, p.Side); err != nil {

@@ -61,8 +61,8 @@ func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.Wi
 	}
 	if n.ID == waves {
 		t.TxID = id
-		d.payments.note(t)
 	}
+	d.payments.note(t)
 	return t, err
 }
 
@@ -72,7 +72,15 @@ func (d *driver) planTransfer(ctx context.Context, platform string, r exchange.W
 	if err := d.checkRecipient(platform, r.Address); err != nil {
 		return nil, exchange.Fee{}, err
 	}
-	a, listed, err := d.findRoute(ctx, r.Asset, platform, func(r *routes) []terms { return r.withdrawals })
+	l, err := d.accountListing(ctx)
+	if err != nil {
+		return nil, exchange.Fee{}, err
+	}
+	id, listed, err := d.findRoute(ctx, l, r.Asset, platform, withdrawal)
+	if err != nil {
+		return nil, exchange.Fee{}, err
+	}
+	a, err := d.assetToSend(ctx, l, id)
 	if err != nil {
 		return nil, exchange.Fee{}, err
 	}
@@ -171,8 +179,8 @@ func (d *driver) broadcast(ctx context.Context, tx *transfer) (string, error) {
 // maxPayments bounds what a client remembers.
 const maxPayments = 1000
 
-// payments are the client's latest transfers on the network WAVES. The gateway has no part in them and does not list
-// them, yet one whose outcome is unknown must be there to be found in Withdrawals.
+// payments are the client's latest transfers, so that one whose outcome is unknown can be found in Withdrawals. The
+// gateway never lists those on the network WAVES, and lists the others only once it has noticed them.
 type payments struct {
 	mu   sync.Mutex
 	list []exchange.Transfer // with their assets as ids
@@ -188,6 +196,15 @@ func (p *payments) note(t exchange.Transfer) {
 	}
 }
 
+// forget drops the notes of transfers that the gateway lists.
+func (p *payments) forget(listed []exchange.Transfer) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.list = slices.DeleteFunc(p.list, func(t exchange.Transfer) bool {
+		return slices.ContainsFunc(listed, func(row exchange.Transfer) bool { return row.ID == t.ID })
+	})
+}
+
 func (p *payments) all() []exchange.Transfer {
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -200,13 +217,19 @@ func (d *driver) paymentsIn(ctx context.Context, q exchange.PageQuery) []exchang
 	list := slices.DeleteFunc(d.payments.all(), func(t exchange.Transfer) bool {
 		return t.Time.Before(q.Since) || !t.Time.Before(q.Until)
 	})
+	ctx, cancel := briefly(ctx, optionalWait)
+	defer cancel()
 	for i, t := range list {
-		if t.Status == exchange.TransferDone {
+		mined := exchange.TransferDone
+		if t.Network != waves {
+			mined = exchange.TransferPending // the gateway has yet to pay
+		}
+		if t.Status == mined {
 			continue
 		}
 		err := d.http.Do(ctx, getTransfer, httpx.Request{Path: path(getTransfer, t.ID)}, &receipt{want: t.ID})
 		if err == nil {
-			list[i].Status = exchange.TransferDone
+			list[i].Status = mined
 			d.payments.note(list[i])
 		} else if !errors.Is(err, exchange.ErrNotFound) {
 			break
