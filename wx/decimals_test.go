@@ -58,7 +58,7 @@ func TestAnOrderIsNeverScaledByDecimalsThatTheNodeHasContradicted(t *testing.T) 
 func TestOrdersOutliveTheirMarketsListing(t *testing.T) {
 	r, id := newRig(t), btc+"/"+usdt
 	r.Reply(listRoute, array(listedRows[1]))
-	r.Reply("GET /assets/details/"+btc, `{"decimals":8}`)
+	r.Reply("GET /v0/assets", `{"data":[{"data":{"id":"`+btc+`","precision":8}}]}`) // the node has no answer
 	r.Fail("GET /assets/details/"+spam, 404, refusal(313, "x"))
 	r.Reply(lookupRoute(someOrder), row(someOrder, "Cancelled", ""))
 	r.Reply("POST "+btcUSDT+"/cancel", `{"status":"OrderCanceled"}`)

@@ -105,14 +105,18 @@ func (d *driver) UnlistedMarket(ctx context.Context, id string) (exchange.Market
 	m := exchange.Market{ID: id, Base: l.name(base), Quote: l.name(quote)}
 	p := d.pair(m)
 	if p.id() != id || !d.credible(l, p.base) || !d.credible(l, p.quote) {
-		if p.base, err = d.asset(ctx, l, base); err == nil {
-			p.quote, err = d.asset(ctx, l, quote)
+		found := d.describe(ctx, l, []string{base, quote})
+		for _, id := range []string{base, quote} {
+			if _, ok := found[id]; ok {
+				continue
+			}
+			if found[id], err = d.asset(ctx, l, id); errors.Is(err, errNoAsset) {
+				return exchange.Market{}, exchange.ErrNotFound
+			} else if err != nil {
+				return exchange.Market{}, err
+			}
 		}
-		if errors.Is(err, errNoAsset) {
-			return exchange.Market{}, exchange.ErrNotFound
-		} else if err != nil {
-			return exchange.Market{}, err
-		}
+		p = pair{found[base], found[quote]}
 		d.pairs.Store(id, p)
 	}
 	return new(rules).apply(m, p), nil
