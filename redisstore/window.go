@@ -160,7 +160,13 @@ func (w windows) pause(ctx context.Context, bucket string, d time.Duration) erro
 	return pauseScript.Run(ctx, w.client, []string{w.pauseKey(bucket)}, toMillis(d)).Err()
 }
 
-// probe writes, since a Redis that is read-only or out of memory still answers a PING.
+var probeScript = redis.NewScript(luaNow + `
+redis.call('SET', KEYS[1], 1, 'PX', 1000)
+return 0
+`)
+
+// probe writes from a script, as a draw does. A Redis that is read-only or out of memory still answers a PING, and one
+// that denies scripts still takes a SET.
 func (w windows) probe(ctx context.Context) error {
-	return w.client.Set(ctx, w.space+"probe", 1, time.Second).Err()
+	return probeScript.Run(ctx, w.client, []string{w.space + "probe"}).Err()
 }

@@ -30,9 +30,10 @@ func TestAbandonedLoginsKeepMemoryBounded(t *testing.T) {
 	for name, tt := range map[string]struct {
 		logins   int
 		returnTo string
+		held     int
 	}{
-		"a million":   {1_000_000, "/"},
-		"the largest": {30_000, "/?" + strings.Repeat("a", maxReturnPath-2)},
+		"a million":   {1_000_000, "/", 130_000},
+		"the largest": {30_000, "/?" + strings.Repeat("a", maxReturnPath-2), 24_000},
 	} {
 		t.Run(name, func(t *testing.T) {
 			site, b := newSite(t, LoginConfig{}), newBrowser(t)
@@ -50,6 +51,7 @@ func TestAbandonedLoginsKeepMemoryBounded(t *testing.T) {
 			grown := liveHeap() - before
 			t.Logf("the heap grew by %.1f MiB", float64(grown)/(1<<20))
 			assert.Less(t, grown, memoryBudget*11/10)
+			assert.InEpsilon(t, tt.held, site.store.(*memoryStore).byAge.Len(), 0.03, "as documented")
 
 			for returnTo, cb := range map[string]Callback{"/during": during, "/after": b.begin(site, "/after")} {
 				id, err := b.finish(site, cb)

@@ -115,7 +115,7 @@ func (l *Login) Mount(mux *http.ServeMux, callback http.HandlerFunc) {
 // must get its cookie back. A browser can have 8 logins open at once; a ninth replaces the oldest.
 //
 // returnTo comes back in the [Identity]. It may come straight from the request: anything but a path on this site, of
-// at most 2,048 bytes, is [ErrBadReturnPath]. Empty means "/". The other failure is [ErrStore]. After an error nothing
+// at most 1,024 bytes, is [ErrBadReturnPath]. Empty means "/". The other failure is [ErrStore]. After an error nothing
 // has been written, and the reply is up to the caller.
 func (l *Login) Begin(w http.ResponseWriter, r *http.Request, returnTo string) error {
 	if l == nil || l.store == nil {

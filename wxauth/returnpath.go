@@ -8,7 +8,8 @@ import (
 	"unicode/utf8"
 )
 
-const maxReturnPath = 2048
+// maxReturnPath bounds what a stranger can make a Store hold for one login.
+const maxReturnPath = 1024
 
 var percentEscape = regexp.MustCompile(`%[0-9a-fA-F]{2}`)
 

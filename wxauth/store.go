@@ -47,7 +47,7 @@ func decodeRecord(value []byte) (record, error) {
 }
 
 const (
-	memoryBudget  = 32 << 20 // about 130,000 logins
+	memoryBudget  = 32 << 20 // about 130,000 logins, or 24,000 with the longest return path
 	entryOverhead = 200      // the map's slot, the list's element and the entry
 )
 
