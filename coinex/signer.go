@@ -11,6 +11,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/internal/httpx"
@@ -53,6 +54,9 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 				return httpx.Unsignable(fmt.Errorf("the parameter %q is given twice", p.name))
 			}
 			signed = append(append(append(append(signed, p.name...), '='), p.text...), '&')
+		}
+		if !utf8.Valid(signed) { // JSON would carry other bytes than those signed
+			return httpx.Unsignable(errors.New("a parameter is not UTF-8 text"))
 		}
 		sum := md5.Sum(append(append(signed, "secret_key="...), c.Secret...))
 

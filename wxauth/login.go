@@ -41,8 +41,8 @@ type LoginConfig struct {
 // Identity is a user who has signed in.
 type Identity struct {
 	Address   string `json:"address"`
-	PublicKey string `json:"publicKey"`
-	ReturnTo  string `json:"returnTo"` // as given to Begin: a path on this site, safe to redirect to
+	PublicKey string `json:"public_key"`
+	ReturnTo  string `json:"return_to"` // as given to Begin: a path on this site, safe to redirect to
 }
 
 // Login signs users in with their wallet. Each challenge is fresh, expires, is accepted once, and only from the
