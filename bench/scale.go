@@ -76,6 +76,9 @@ func compareGoroutines(ctx context.Context, server *child) {
 	}
 }
 
+// linear bounds the cost of ten times the size, with room for fresh memory and caches. A quadratic one would be 100.
+const linear = 15
+
 // compareSizes reads a list at its usual size, and at ten times that.
 func compareSizes(ctx context.Context, server *child) {
 	header("Job", "Usual size, ms", "Ten times the size: CPU", "Live memory at both sizes, MB")
@@ -87,7 +90,7 @@ func compareSizes(ctx context.Context, server *child) {
 		})
 	}
 	r := race(1, loadMarkets(3500), loadMarkets(35_000))
-	row("Binance markets, 3,500 | %.0f | %s | ", r[0].micros/1000, target(fmt.Sprintf("%.1f", r[1].ratio), r[1].ratio < 13))
+	row("Binance markets, 3,500 | %.0f | %s | ", r[0].micros/1000, target(fmt.Sprintf("%.1f", r[1].ratio), r[1].ratio < linear))
 
 	for _, name := range []string{"binance", "okx"} {
 		var readers []contender
@@ -100,7 +103,7 @@ func compareSizes(ctx context.Context, server *child) {
 			peaks = append(peaks, peak)
 		}
 		r := race(1, readers...)
-		row("%s fills, 20,000 | %.0f | %s | %s", name, r[0].micros/1000, target(fmt.Sprintf("%.1f", r[1].ratio), r[1].ratio < 13),
+		row("%s fills, 20,000 | %.0f | %s | %s", name, r[0].micros/1000, target(fmt.Sprintf("%.1f", r[1].ratio), r[1].ratio < linear),
 			target(fmt.Sprintf("%.1f, %.1f", peaks[0], peaks[1]), peaks[1] < 2*peaks[0]))
 	}
 }

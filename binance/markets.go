@@ -3,7 +3,6 @@ package binance
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"maps"
 	"slices"
@@ -31,12 +30,38 @@ const (
 	fewTickers = 20
 )
 
-type marketRow struct {
-	ID      string   `json:"symbol"`
-	Base    string   `json:"baseAsset"`
-	Quote   string   `json:"quoteAsset"`
-	Status  string   `json:"status"`
-	Filters []filter `json:"filters"`
+// marketList reads itself, since encoding/json takes a quarter of a second over its megabytes.
+type marketList struct{ rows wire.Lenient[marketRow] }
+
+func (l *marketList) DecodeJSON(data []byte) error {
+	return wire.Members(data, func(key, value []byte) error {
+		if string(key) != "symbols" {
+			return nil
+		}
+		return l.rows.UnmarshalJSON(value)
+	})
+}
+
+type marketRow exchange.Market
+
+func (m *marketRow) DecodeJSON(data []byte) error {
+	return wire.Members(data, func(key, value []byte) error {
+		switch string(key) {
+		case "symbol":
+			return (*wire.Text)(&m.ID).UnmarshalJSON(value)
+		case "baseAsset":
+			return (*wire.Text)(&m.Base).UnmarshalJSON(value)
+		case "quoteAsset":
+			return (*wire.Text)(&m.Quote).UnmarshalJSON(value)
+		case "status":
+			m.Active = string(value) == `"TRADING"`
+		case "filters":
+			if !wire.IsNull(value) {
+				return wire.Elements(value, m.addFilter)
+			}
+		}
+		return nil
+	})
 }
 
 func (m marketRow) Validate() error {
@@ -46,65 +71,47 @@ func (m marketRow) Validate() error {
 	return nil
 }
 
-// filter has the fields of all the filters that a Market has room for.
-type filter struct {
-	Type        string       `json:"filterType"`
-	MinPrice    wire.Decimal `json:"minPrice"`
-	MaxPrice    wire.Decimal `json:"maxPrice"`
-	TickSize    wire.Decimal `json:"tickSize"`
-	MinQty      wire.Decimal `json:"minQty"`
-	MaxQty      wire.Decimal `json:"maxQty"`
-	StepSize    wire.Decimal `json:"stepSize"`
-	MinNotional wire.Decimal `json:"minNotional"`
-	MaxNotional wire.Decimal `json:"maxNotional"`
-}
-
-// UnmarshalJSON passes over a filter of any other type, whatever its fields hold.
-func (f *filter) UnmarshalJSON(data []byte) error {
-	known := false
+// addFilter passes over a filter that a Market has no room for, whatever its fields hold.
+func (m *marketRow) addFilter(data []byte) error {
+	var kind, least, most, step []byte
 	_ = wire.Members(data, func(key, value []byte) error {
-		if string(key) == "filterType" {
-			switch string(value) {
-			case `"PRICE_FILTER"`, `"LOT_SIZE"`, `"MARKET_LOT_SIZE"`, `"NOTIONAL"`, `"MIN_NOTIONAL"`:
-				known = true
-			}
+		switch string(key) {
+		case "filterType":
+			kind = value
+		case "minPrice", "minQty", "minNotional":
+			least = value
+		case "maxPrice", "maxQty", "maxNotional":
+			most = value
+		case "tickSize", "stepSize":
+			step = value
 		}
 		return nil
 	})
-	if !known {
-		return nil
+	set := func(rule *decimal.Decimal, value []byte) error {
+		var d wire.Decimal
+		err := d.UnmarshalJSON(value)
+		*rule = decimal.Max(*rule, d.Value) // two filters may each state a least cost
+		return err
 	}
-	type fields filter
-	return json.Unmarshal(data, (*fields)(f))
-}
-
-func (m marketRow) unified() exchange.Market {
-	market := exchange.Market{ID: m.ID, Base: m.Base, Quote: m.Quote, Active: m.Status == "TRADING"}
-	for _, f := range m.Filters {
-		switch f.Type {
-		case "PRICE_FILTER":
-			market.MinPrice, market.MaxPrice, market.PriceStep = f.MinPrice.Value, f.MaxPrice.Value, f.TickSize.Value
-		case "LOT_SIZE":
-			market.MinAmount, market.MaxAmount, market.AmountStep = f.MinQty.Value, f.MaxQty.Value, f.StepSize.Value
-		case "MARKET_LOT_SIZE":
-			market.MaxMarketAmount = f.MaxQty.Value
-		case "NOTIONAL":
-			market.MinCost, market.MaxCost = decimal.Max(market.MinCost, f.MinNotional.Value), f.MaxNotional.Value
-		case "MIN_NOTIONAL":
-			market.MinCost = decimal.Max(market.MinCost, f.MinNotional.Value)
-		}
+	switch string(kind) {
+	case `"PRICE_FILTER"`:
+		return cmp.Or(set(&m.MinPrice, least), set(&m.MaxPrice, most), set(&m.PriceStep, step))
+	case `"LOT_SIZE"`:
+		return cmp.Or(set(&m.MinAmount, least), set(&m.MaxAmount, most), set(&m.AmountStep, step))
+	case `"MARKET_LOT_SIZE"`:
+		return set(&m.MaxMarketAmount, most)
+	case `"NOTIONAL"`, `"MIN_NOTIONAL"`:
+		return cmp.Or(set(&m.MinCost, least), set(&m.MaxCost, most))
 	}
-	return market
+	return nil
 }
 
 // Markets keeps the halted markets, whose orders can still be read and cancelled. Leaving out the permission sets
 // saves 10 of the reply's 17 MB.
 func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
-	var reply struct {
-		Rows wire.Lenient[marketRow] `json:"symbols"`
-	}
+	var reply marketList
 	err := d.call(ctx, getMarkets, &reply, "showPermissionSets", "false")
-	return wire.Map(reply.Rows, marketRow.unified), err
+	return wire.Map(reply.rows, func(m marketRow) exchange.Market { return exchange.Market(m) }), err
 }
 
 type tickerRow struct {

@@ -3,6 +3,7 @@
 package num
 
 import (
+	"encoding/binary"
 	"fmt"
 	"math/bits"
 	"strconv"
@@ -54,8 +55,14 @@ func (b *Batch) Prefix(text []byte) (decimal.Decimal, int) {
 	coefficient, whole := addDigits(0, text)
 	n, places := whole, 0
 	if n < len(text) && text[n] == '.' {
-		coefficient, places = addDigits(coefficient, text[n+1:])
-		n += 1 + places
+		n++
+		if eight, ok := eightDigits(text[n:]); ok {
+			coefficient, places = coefficient*1e8+eight, 8
+		}
+		var more int
+		coefficient, more = addDigits(coefficient, text[n+places:])
+		places += more
+		n += places
 	}
 	switch digits := whole + places; {
 	case digits == 0 || digits > int64Digits:
@@ -64,6 +71,21 @@ func (b *Batch) Prefix(text []byte) (decimal.Decimal, int) {
 		return decimal.Decimal{}, n
 	}
 	return b.positive(coefficient, int32(-places)), n
+}
+
+// eightDigits reads as one word the eight places that most prices and amounts have.
+func eightDigits(text []byte) (int64, bool) {
+	const each = 0x0101010101010101
+	if len(text) < 8 {
+		return 0, false
+	}
+	word := binary.LittleEndian.Uint64(text) ^ '0'*each
+	if (word|(word+6*each))&(0xF0*each) != 0 { // some byte is not from 0 to 9
+		return 0, false
+	}
+	word = (word*10 + word>>8) & 0x00FF00FF00FF00FF   // four pairs
+	word = (word*100 + word>>16) & 0x0000FFFF0000FFFF // two fours
+	return int64(uint32(word*10_000 + word>>32)), true
 }
 
 // addDigits appends to sum the digits that text begins with, and counts them. The count tells of an overflow.

@@ -13,7 +13,7 @@ import (
 
 func TestParseKeepsEveryDigit(t *testing.T) {
 	for text, want := range map[string]string{
-		"0": "0", "0.000": "0", "60000.10": "60000.1", "-0.000001": "-0.000001", "3.7E-7": "0.00000037", "1e3": "1000",
+		"0": "0", "1.23456789": "1.23456789", "0.0000000912": "0.0000000912", "0.000": "0", "60000.10": "60000.1", "-0.000001": "-0.000001", "3.7E-7": "0.00000037", "1e3": "1000",
 		"999999999999999999": "999999999999999999", "9223372036854775808": "9223372036854775808",
 		"1.132440631260000000000001": "1.132440631260000000000001",
 	} {
@@ -24,7 +24,7 @@ func TestParseKeepsEveryDigit(t *testing.T) {
 }
 
 func TestParseRefusesWhatIsNoNumberOrWouldHang(t *testing.T) {
-	for _, text := range []string{"", ".", "1.2.3", " 1", "NaN", "1,000", "1e999999999", "1e-81", strings.Repeat("9", 81), strings.Repeat("9", 1<<20)} {
+	for _, text := range []string{"", ".", "1.2.3", " 1", "NaN", "1,000", "0.1234567:", "0.1234567/", "1e999999999", "1e-81", strings.Repeat("9", 81), strings.Repeat("9", 1<<20)} {
 		_, err := Parse([]byte(text))
 		assert.Error(t, err, "%.20s", text)
 	}
@@ -50,7 +50,7 @@ func TestShortcutsAgreeWithTheLibrary(t *testing.T) {
 }
 
 func FuzzParse(f *testing.F) {
-	for _, seed := range []string{"0", "1.5", "-1e-8", "00.10", "5.", ".5", "123456789012345678.9"} {
+	for _, seed := range []string{"0", "1.5", "-1e-8", "00.10", "5.", ".5", "123456789012345678.9", "60000.01234567", "0.9876543:", "1.123456789"} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {

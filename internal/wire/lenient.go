@@ -16,7 +16,12 @@ func (l *Lenient[T]) UnmarshalJSON(data []byte) error {
 	var complaint error
 	err := Elements(data, func(value []byte) error {
 		var row T
-		err := json.Unmarshal(value, &row)
+		var err error
+		if d, ok := any(&row).(Decoder); ok {
+			err = d.DecodeJSON(value)
+		} else {
+			err = json.Unmarshal(value, &row)
+		}
 		if err == nil {
 			err = row.Validate()
 		}
