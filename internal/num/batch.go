@@ -12,8 +12,8 @@ import (
 // Batch makes many decimals from few allocations. The zero Batch is ready, and a nil one is decimal.New.
 //
 // decimal.New allocates twice, which is most of what a deep order book costs, and the library has no constructor that
-// takes memory from its caller. So Batch fills in the Decimal itself. This is the module's only use of unsafe, and it
-// is off unless the library's layout is exactly the one expected.
+// takes memory from its caller. So Batch fills in the Decimal itself. This file is the module's only use of unsafe,
+// and that is off unless the library's layout is exactly the one expected.
 type Batch struct{ cells []cell }
 
 // batchCells are allocated together. They are few, since one decimal that is kept keeps them all, and since the
@@ -55,4 +55,16 @@ func (b *Batch) positive(coefficient int64, exp int32) decimal.Decimal {
 	b.cells, c.storage[0] = b.cells[1:], big.Word(coefficient)
 	d := layout{c.integer.SetBits(c.storage[:]), exp}
 	return *(*decimal.Decimal)(unsafe.Pointer(&d))
+}
+
+// word gives a coefficient that is not negative and fits one machine word. The library tells that only by counting digits.
+func word(d decimal.Decimal) (uint64, bool) {
+	if !batchable {
+		return 0, false
+	}
+	n := (*layout)(unsafe.Pointer(&d)).value
+	if n == nil || !n.IsUint64() {
+		return 0, false
+	}
+	return n.Uint64(), true
 }

@@ -3,6 +3,7 @@
 package num
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math/bits"
@@ -148,16 +149,8 @@ func Step(places int64) (decimal.Decimal, error) {
 
 // Cmp is a.Cmp(b), with no allocation for everyday numbers.
 func Cmp(a, b decimal.Decimal) int {
-	if a.Exponent() != b.Exponent() {
-		if x, y, ok := align(a, b); ok {
-			switch {
-			case x < y:
-				return -1
-			case x > y:
-				return 1
-			}
-			return 0
-		}
+	if x, y, ok := align(a, b); ok {
+		return cmp.Compare(x, y)
 	}
 	return a.Cmp(b)
 }
@@ -175,23 +168,19 @@ func Multiple(d, step decimal.Decimal) bool {
 
 // align gives the coefficients of a and b at one exponent, if neither is negative and both fit.
 func align(a, b decimal.Decimal) (x, y uint64, ok bool) {
-	exp := min(a.Exponent(), b.Exponent())
-	if x, ok = scale(a, exp); ok {
-		y, ok = scale(b, exp)
-	}
-	return x, y, ok
-}
-
-func scale(d decimal.Decimal, exp int32) (uint64, bool) {
-	if d.Sign() < 0 || d.NumDigits() > int64Digits {
-		return 0, false
-	}
-	n := uint64(d.CoefficientInt64())
-	for e := d.Exponent(); e > exp && n != 0; e-- {
-		var high uint64
-		if high, n = bits.Mul64(n, 10); high != 0 {
-			return 0, false
+	x, xFits := word(a)
+	y, yFits := word(b)
+	shift := int64(a.Exponent()) - int64(b.Exponent())
+	ok = xFits && yFits && max(shift, -shift) <= int64Digits
+	var high uint64
+	for ; ok && shift != 0; ok = high == 0 {
+		if shift > 0 {
+			high, x = bits.Mul64(x, 10)
+			shift--
+		} else {
+			high, y = bits.Mul64(y, 10)
+			shift++
 		}
 	}
-	return n, true
+	return x, y, ok
 }
