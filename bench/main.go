@@ -2,7 +2,7 @@
 
 // Bench measures what Bourse costs beside bare net/http and its peers, and prints the tables of docs/performance.md.
 //
-//	npm ci --prefix testdata/witness && go -C bench run .
+//	npm ci --prefix testdata/witness --ignore-scripts && go -C bench run .
 //
 // Every figure is a ratio from one run: the median over interleaved rounds of this process's CPU time, against a
 // canned server in another process.
