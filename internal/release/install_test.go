@@ -59,7 +59,7 @@ func TestItInstallsFromOutsideTheCheckout(t *testing.T) {
 			dir := t.TempDir()
 			env := append(route.env, "GOSUMDB=off", "GOFLAGS=-modcacherw -trimpath", "GOBIN="+dir, "CGO_ENABLED=0")
 			run(t, dir, env, "go", "install", module+"/cmd/bourse@v0.1.0")
-			assert.Contains(t, run(t, dir, nil, filepath.Join(dir, "bourse"), "demo"), "binance")
+			assert.Contains(t, run(t, dir, nil, filepath.Join(dir, "bourse"), "demo"), "Binance")
 
 			require.NoError(t, os.WriteFile(filepath.Join(dir, "main.go"), []byte(program), 0o600))
 			run(t, dir, env, "go", "mod", "init", "user")
