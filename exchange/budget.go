@@ -6,6 +6,9 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/bourse/bourse/internal/flight"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 const (
@@ -85,7 +88,7 @@ func (l *limiter) Wait(ctx context.Context, costs []Cost) error {
 			}
 			return &Error{Kind: ErrRateLimited, Message: reason, RetryAfter: wait, NoEffect: true}
 		}
-		if err := sleep(ctx, min(wait, time.Second)); err != nil { // those ahead may give up
+		if err := flight.Sleep(ctx, min(wait, time.Second)); err != nil { // those ahead may give up
 			return err
 		}
 	}
@@ -146,14 +149,6 @@ func (l *limiter) budget(bucket string, at time.Duration) *budget {
 	return b
 }
 
-// ceiling is how much of the budget a request may fill.
-func ceiling(cost Cost) int {
-	if cost.Urgent {
-		return cost.Limit
-	}
-	return max(cost.Limit-max(1, cost.Limit/10), cost.Weight)
-}
-
 // shortfall is the weight that must expire before cost fits, behind those who queued before w.
 func (b *budget) shortfall(cost Cost, w *waiter) int {
 	need := b.used + cost.Weight
@@ -167,13 +162,14 @@ func (b *budget) shortfall(cost Cost, w *waiter) int {
 			}
 		}
 	}
-	return need - ceiling(cost)
+	return need - urgent.Ceiling(cost.Limit, cost.Weight, cost.Urgent)
 }
 
 func (b *budget) timeToFree(weight int, cost Cost, at time.Duration) time.Duration {
 	// Each whole window's worth of queue ahead adds a window.
-	rounds := time.Duration((weight - 1) / ceiling(cost))
-	weight -= int(rounds) * ceiling(cost)
+	ceiling := urgent.Ceiling(cost.Limit, cost.Weight, cost.Urgent)
+	rounds := time.Duration((weight - 1) / ceiling)
+	weight -= int(rounds) * ceiling
 	for _, d := range b.draws {
 		if weight -= d.weight; weight <= 0 {
 			return rounds*cost.Per + d.expires - at

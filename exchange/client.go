@@ -9,6 +9,8 @@ import (
 	"log/slog"
 	"slices"
 	"time"
+
+	"github.com/bourse/bourse/internal/flight"
 )
 
 // Client is one account on one exchange. It is safe for concurrent use, and needs no closing.
@@ -108,17 +110,7 @@ func (c *Client) patience() patience { return patience{end: time.Now().Add(c.set
 func (p *patience) wait(ctx context.Context) bool {
 	p.pause = min(max(2*p.pause, 25*time.Millisecond), time.Second)
 	left := time.Until(p.end)
-	return left > 0 && sleep(ctx, min(p.pause, left)) == nil
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	}
-	return ctx.Err()
+	return left > 0 && flight.Sleep(ctx, min(p.pause, left)) == nil
 }
 
 func notFound(err error) bool { return errors.Is(err, ErrNotFound) }

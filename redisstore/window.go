@@ -8,6 +8,7 @@ import (
 	"github.com/redis/go-redis/v9"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 // A bucket's window is a hash from a time to the weight that is released then. Times are rounded up to a fiftieth of
@@ -122,7 +123,7 @@ func (w windows) draw(ctx context.Context, costs []exchange.Cost, ahead []int) (
 	var args []any
 	for i, cost := range costs {
 		keys = append(keys, w.windowKey(cost.Bucket), w.pauseKey(cost.Bucket))
-		args = append(args, cost.Weight, ahead[i], ceiling(cost), toMillis(cost.Per))
+		args = append(args, cost.Weight, ahead[i], urgent.Ceiling(cost.Limit, cost.Weight, cost.Urgent), toMillis(cost.Per))
 	}
 	reply, err := drawScript.Run(ctx, w.client, keys, args...).Int64Slice()
 	if err != nil {
@@ -136,14 +137,6 @@ func (w windows) draw(ctx context.Context, costs []exchange.Cost, ahead []int) (
 		standings[i] = standing{fromMillis(reply[3*i]), fromMillis(reply[3*i+1]), int(reply[3*i+2])}
 	}
 	return standings, nil
-}
-
-// ceiling is how much of the budget a request may fill. The last tenth is kept for urgent ones.
-func ceiling(cost exchange.Cost) int {
-	if cost.Urgent {
-		return cost.Limit
-	}
-	return max(cost.Limit-max(1, cost.Limit/10), cost.Weight)
 }
 
 func (w windows) raise(ctx context.Context, used []exchange.Cost) error {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/flight"
 	"github.com/bourse/bourse/internal/wire"
 )
 
@@ -77,7 +78,7 @@ func (c *Client) run(ctx context.Context, k *call) *exchange.Error {
 		if !again {
 			return a.err
 		}
-		if err := sleep(ctx, wait); err != nil {
+		if err := flight.Sleep(ctx, wait); err != nil {
 			a.err.Err = err
 			return a.err
 		}
@@ -133,16 +134,6 @@ func briefly(ctx context.Context) (context.Context, context.CancelFunc) {
 		d = min(d, time.Until(deadline)/2)
 	}
 	return context.WithTimeout(ctx, d)
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C:
-	}
-	return ctx.Err()
 }
 
 // attempt is one try at a call.
