@@ -91,23 +91,25 @@ func (c *Client) providerNow(ctx context.Context) time.Time {
 	return c.now()
 }
 
-// moment is an instant on two clocks, so that time passes both when a test moves Config.Now and when it freezes it.
-type moment struct{ real, local time.Time }
+// timestamp is an instant on two clocks, so that time passes both when a test moves Config.Now and when it freezes it.
+type timestamp struct{ real, local time.Time }
 
-func (c *Client) mark() moment { return moment{time.Now(), c.now()} }
+func (c *Client) timestamp() timestamp { return timestamp{time.Now(), c.now()} }
 
-func (c *Client) since(m moment) time.Duration { return max(time.Since(m.real), c.now().Sub(m.local)) }
+func (c *Client) since(m timestamp) time.Duration {
+	return max(time.Since(m.real), c.now().Sub(m.local))
+}
 
-// patience paces repeated looks at an order, for as long as Config.Settle allows.
-type patience struct {
+// poller paces repeated looks at an order, for as long as Config.Settle allows.
+type poller struct {
 	end   time.Time
 	pause time.Duration
 }
 
-func (c *Client) patience() patience { return patience{end: time.Now().Add(c.settle)} }
+func (c *Client) newPoller() poller { return poller{end: time.Now().Add(c.settle)} }
 
 // wait sleeps, and reports whether to look again.
-func (p *patience) wait(ctx context.Context) bool {
+func (p *poller) wait(ctx context.Context) bool {
 	p.pause = min(max(2*p.pause, 25*time.Millisecond), time.Second)
 	left := time.Until(p.end)
 	return left > 0 && flight.Sleep(ctx, min(p.pause, left)) == nil

@@ -6,7 +6,6 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
-	"runtime"
 	"testing"
 
 	"github.com/shopspring/decimal"
@@ -18,8 +17,19 @@ func Dec(text string) decimal.Decimal { return decimal.RequireFromString(text) }
 
 // Path gives the path of a file under the module's root.
 func Path(parts ...string) string {
-	_, self, _, _ := runtime.Caller(0)
-	return filepath.Join(append([]string{filepath.Dir(self), "..", ".."}, parts...)...)
+	return filepath.Join(append([]string{root()}, parts...)...)
+}
+
+// root looks upwards from the test's own folder, since a build with -trimpath does not know where its source is.
+func root() string {
+	dir, _ := os.Getwd()
+	for dir != filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "internal", "testkit")); err == nil {
+			break
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
 }
 
 // Vectors reads a provider's golden vectors.

@@ -26,7 +26,7 @@ type marketCache struct {
 
 type reloader struct {
 	flight flight.Group[*catalog]
-	last   atomic.Pointer[moment] // nil after a reload that helped
+	last   atomic.Pointer[timestamp] // nil after a reload that helped
 }
 
 // Markets lists the provider's markets, by symbol. The list is cached for an hour, and is reloaded sooner when a symbol
@@ -140,7 +140,7 @@ func (c *Client) reload(ctx context.Context, seen *catalog, why *reloader) (*cat
 		if err != nil {
 			return nil, err
 		}
-		if cat = newCatalog(markets, c.mark()); len(cat.markets) == 0 {
+		if cat = newCatalog(markets, c.timestamp()); len(cat.markets) == 0 {
 			return nil, &Error{Kind: ErrBadResponse, Message: "the provider lists no markets"}
 		}
 		loaded := cat.loaded

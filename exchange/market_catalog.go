@@ -11,10 +11,10 @@ type catalog struct {
 	markets   []Market
 	exact     map[string]*Market   // by Symbol and by ID
 	spellings map[string][]*Market // by "BASE/QUOTE" and by "BASEQUOTE"
-	loaded    moment
+	loaded    timestamp
 }
 
-func newCatalog(markets []Market, loaded moment) *catalog {
+func newCatalog(markets []Market, loaded timestamp) *catalog {
 	cat := &catalog{
 		exact:     make(map[string]*Market, 2*len(markets)),
 		spellings: make(map[string][]*Market, 2*len(markets)),

@@ -162,14 +162,3 @@ func checkCount(what string, n, most int) error {
 	}
 	return nil
 }
-
-// Balances gives what orders can spend, by asset. Assets of which the account has none are left out.
-func (c *Client) Balances(ctx context.Context) ([]Balance, error) {
-	balances, err := c.driver.Balances(ctx)
-	if err != nil {
-		return nil, c.fail("balances", err)
-	}
-	balances = slices.DeleteFunc(balances, func(b Balance) bool { return b.Available.IsZero() && b.Locked.IsZero() })
-	slices.SortFunc(balances, func(a, b Balance) int { return cmp.Compare(a.Asset, b.Asset) })
-	return balances, nil
-}

@@ -47,7 +47,7 @@ type budget struct {
 	draws  []draw // oldest first
 	used   int
 	queue  []*waiter
-	paused moment
+	paused timestamp
 }
 
 type draw struct {
@@ -104,7 +104,7 @@ func (l *limiter) try(costs []Cost, w **waiter) (wait, paused time.Duration, err
 		if !b.paused.real.IsZero() {
 			left := min(time.Until(b.paused.real), b.paused.local.Sub(l.now()))
 			if paused = max(paused, left); left <= 0 {
-				b.paused = moment{}
+				b.paused = timestamp{}
 			}
 		}
 		if cost.Limit <= 0 || cost.Weight <= 0 || cost.Per <= 0 {
@@ -210,7 +210,7 @@ func (l *limiter) dequeue(w *waiter) {
 func (l *limiter) Pause(_ context.Context, bucket string, d time.Duration) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	b, end := l.budget(bucket, time.Since(l.epoch)), moment{time.Now().Add(d), l.now().Add(d)}
+	b, end := l.budget(bucket, time.Since(l.epoch)), timestamp{time.Now().Add(d), l.now().Add(d)}
 	if end.real.After(b.paused.real) {
 		b.paused.real = end.real
 	}

@@ -23,7 +23,7 @@ func (c *Client) Order(ctx context.Context, symbol, id string) (Order, error) {
 }
 
 func (c *Client) awaitOrder(ctx context.Context, m *Market, id string) (Order, error) {
-	for p := c.patience(); ; {
+	for p := c.newPoller(); ; {
 		o, err := c.order(ctx, m, id)
 		if !notFound(err) || !c.claims.justAccepted(m, id) || !p.wait(ctx) {
 			return o, err

@@ -31,7 +31,7 @@ type submission struct {
 	// These are unset when it was read from text.
 	market   *Market
 	prepared any
-	made     moment
+	made     timestamp
 }
 
 // The states of a submission.

@@ -25,7 +25,7 @@ func (c *Client) CancelOrder(ctx context.Context, symbol, id string) (Order, err
 func (c *Client) cancelOrder(ctx context.Context, m *Market, id string) (Order, error) {
 	var doubt *Error // once set, no refusal is final
 	accepted := false
-	for p := c.patience(); ; {
+	for p := c.newPoller(); ; {
 		notOpen := false
 		if !accepted {
 			o, err := c.driver.CancelOrder(ctx, *m, id)
@@ -73,7 +73,7 @@ func (c *Client) CancelAll(ctx context.Context, symbol string) error {
 		return c.fail(op, err)
 	}
 	var doubt error
-	for p := c.patience(); ; {
+	for p := c.newPoller(); ; {
 		err := c.cancelAll(ctx, m)
 		if errors.Is(err, ErrOutcomeUnknown) {
 			doubt = err

@@ -60,7 +60,7 @@ func (c *Client) prepare(ctx context.Context, r OrderRequest) (*submission, erro
 		return nil, err
 	}
 	now := c.providerNow(ctx)
-	s := &submission{request: r, market: m, made: c.mark(), saved: saved{
+	s := &submission{request: r, market: m, made: c.timestamp(), saved: saved{
 		Provider: c.info.Name, Account: c.account, Nonce: rand.Text(), MarketID: m.ID,
 		NotBefore: now.UnixMilli(), Deadline: now.Add(orderWindow).UnixMilli(), Labelled: r.ClientID != "",
 	}}
@@ -175,7 +175,7 @@ func (c *Client) recover(ctx context.Context, s *submission, doubt *Error) (Orde
 	ctx, cancel := context.WithTimeout(ctx, max(c.settle, 0)+lookTime)
 	defer cancel()
 	doubt.Pending = Pending{s}
-	for p := c.patience(); ctx.Err() == nil; {
+	for p := c.newPoller(); ctx.Err() == nil; {
 		found, err := c.find(ctx, s.market, s, false)
 		if found.ours != nil {
 			return *found.ours, nil

@@ -1,0 +1,73 @@
+package exchange
+
+import "time"
+
+// Info is what a [Client] must know about a provider. A field left at zero promises nothing.
+type Info struct {
+	Name string
+	// Account tells this account from others, such as by its API key. Only a hash of it is kept.
+	// Empty: Config.Credentials.Key.
+	Account string
+	// Features lists the order and withdrawal options on offer. Those that stand for a method, for client ids or for
+	// proof of absence are worked out by New.
+	Features []Feature
+	// Lacks lists features that the driver has methods for but cannot offer as it is set up, such as on a testnet.
+	Lacks     []Feature
+	Intervals []Interval
+	// MaxDepth and MaxTrades are the most that one call gives. Zero: not known.
+	MaxDepth, MaxTrades int
+
+	// ClientIDLength is the most characters in a client id: letters, digits and those in ClientIDSymbols.
+	// Zero: the provider has no client ids.
+	ClientIDLength  int
+	ClientIDSymbols string
+	// WritingGets are the paths that write although their method is GET. Case does not matter.
+	WritingGets []string
+	// MarksClosed says that the driver sets Candle.Closed on the provider's word. Otherwise the clock decides.
+	MarksClosed bool
+	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
+	NumberedPages bool
+
+	Candles, Orders, Fills, Deposits, Withdrawals ListInfo
+	Recovery                                      Recovery
+}
+
+// ListInfo describes one of a provider's lists.
+type ListInfo struct {
+	// OldestFirst says that no page holds a row older than a row of the page before it, so that rows can be handed on
+	// as they come. Otherwise the Client reads the range in spans that it can sort in memory.
+	OldestFirst bool
+	// Unranged says that the provider ignores the range. Its cursors must then stay good, though new rows may push old
+	// ones to later pages.
+	Unranged bool
+	// Lag is for a list that goes by when a row was entered, which can be this long after the row's own time. The
+	// driver must then give exactly the rows that were entered in the range.
+	Lag time.Duration
+	// MaxSpan is the longest range that one query may have. Zero: any.
+	MaxSpan time.Duration
+	// Keeps is how far back the list goes. Zero: to the beginning.
+	Keeps time.Duration
+	// Begins is a time before which there is no row, which saves asking.
+	Begins time.Time
+	// IncludesOpen says that the list of orders has the open ones too.
+	IncludesOpen bool
+}
+
+// Recovery holds the facts that settle an order whose reply was lost.
+type Recovery struct {
+	// Tolerance is how far a request's timestamp may be from the provider's clock and still be accepted.
+	// Zero: a minute.
+	Tolerance time.Duration
+	// Resolution is that of Order.Created. Zero: a millisecond.
+	Resolution time.Duration
+	// Margin is how long after Placement.Deadline an order is sure to show in lookups. Set it only if the provider
+	// itself discards a request that comes after the deadline; it also takes a ClockDriver and a ClientIDDriver.
+	// Zero: absence is never proved.
+	Margin time.Duration
+	// Forgets is how long an order that ended unfilled stays in lookups. Zero: for good.
+	Forgets time.Duration
+	// ActiveOnly says that lookups find nothing on a market that is not Active.
+	ActiveOnly bool
+	// CancelRenames says that a cancel may replace an order's client id.
+	CancelRenames bool
+}
