@@ -20,7 +20,7 @@ func TestEachPackageCompilesOnlyWhatItMay(t *testing.T) {
 		"binance": provider, "bw": provider, "coinex": provider, "okx": provider, "openapi": provider,
 		"wx": slices.Concat(provider, curve, []string{"wxauth"}),
 		// The sandbox shares no signing or wire code with the clients, so that one mistake cannot pass on both sides.
-		"sandbox": slices.Concat(types, curve, []string{"golang.org/x/net/idna", "golang.org/x/text"}),
+		"sandbox": slices.Concat(types, curve, []string{"internal/engine", "golang.org/x/net/idna", "golang.org/x/text"}),
 	} {
 		for dep := range strings.FieldsSeq(run(t, testkit.Path(), nil, "go", "list", "-deps", "-f", "{{if not .Standard}}{{.ImportPath}}{{end}}", "./"+name)) {
 			dep = strings.TrimPrefix(dep, module+"/")

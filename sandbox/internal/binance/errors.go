@@ -6,7 +6,7 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 )
 

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/shopspring/decimal"
 )

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/shopspring/decimal"
 )

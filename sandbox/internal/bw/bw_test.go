@@ -13,7 +13,7 @@ import (
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/fronttest"
 	"github.com/shopspring/decimal"

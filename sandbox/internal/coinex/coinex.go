@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/shopspring/decimal"
 )

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 )
 
 // Provider describes one simulated provider.

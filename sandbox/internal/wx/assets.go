@@ -12,7 +12,7 @@ import (
 	"sync"
 
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/waves"
 	"github.com/shopspring/decimal"

@@ -11,7 +11,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/waves"
 	"github.com/shopspring/decimal"

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/waves"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"

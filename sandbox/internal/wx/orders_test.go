@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/fronttest"
 	"github.com/bourse/bourse/sandbox/internal/waves"

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/bourse/bourse/sandbox/internal/engine"
+	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/fronttest"
 	"github.com/bourse/bourse/sandbox/internal/waves"
 	"github.com/btcsuite/btcutil/base58"
