@@ -42,5 +42,5 @@ func Example() {
 	// Output:
 	// 503 Service Unavailable []
 	// 200 OK [[64000 2]]
-	// {Total:2 Spoiled:1}
+	// {Total:2 Spoiled:1 Limited:0}
 }

@@ -102,12 +102,16 @@ func (x *Exchange) SetSkew(d time.Duration) {
 type Requests struct {
 	Total   int
 	Spoiled int // by Inject or Chaos
+	// Limited is how many were refused for passing one of the provider's published limits, under Options.RateLimits.
+	// The RateLimit fault does not count.
+	Limited int
 }
 
 // Requests gives the counts since Start.
 func (x *Exchange) Requests() (r Requests) {
 	if x.site != nil {
 		r.Total, r.Spoiled = x.site.Requests()
+		r.Limited = x.site.Limiter.Refused()
 	}
 	return r
 }

@@ -10,14 +10,20 @@ import (
 	"fmt"
 	"math"
 	"net"
-	"net/http"
 	"net/netip"
 	"strings"
 	"time"
 )
 
-// addresses gives n consecutive addresses from first, or n with a free port.
-func addresses(first string, n int) ([]*net.TCPAddr, error) {
+// addresses gives n consecutive addresses from opts.Addr, or n with a free port.
+func addresses(opts Options, n int) ([]*net.TCPAddr, error) {
+	first := opts.Addr
+	if opts.InMemory {
+		if first != "" {
+			return nil, fmt.Errorf("a sandbox in memory cannot listen on %q: leave out Addr or InMemory", first)
+		}
+		return unreachable(n), nil
+	}
 	text := cmp.Or(first, "127.0.0.1:0")
 	if port, ok := strings.CutPrefix(text, "localhost:"); ok {
 		text = "127.0.0.1:" + port
@@ -31,22 +37,37 @@ func addresses(first string, n int) ([]*net.TCPAddr, error) {
 	}
 	addrs := make([]*net.TCPAddr, n)
 	for i := range addrs {
-		if addrs[i] = net.TCPAddrFromAddrPort(addr); addr.Port() != 0 {
+		addrs[i] = net.TCPAddrFromAddrPort(addr)
+		if addr.Port() != 0 {
 			addrs[i].Port += i
 		}
 	}
 	return addrs, nil
 }
 
-// selfSigned gives a server's TLS settings for a fresh certificate, and a client that trusts only that.
-func selfSigned(ip net.IP) (*tls.Config, *http.Client, error) {
+// unreachable gives n loopback addresses with port 0, on which nothing can listen. A client that is given one without
+// the sandbox's HTTPClient therefore reaches no other server on the machine.
+func unreachable(n int) []*net.TCPAddr {
+	addrs := make([]*net.TCPAddr, n)
+	for i := range addrs {
+		addrs[i] = &net.TCPAddr{IP: net.IPv4(127, 0, 0, byte(i+1))}
+	}
+	return addrs
+}
+
+// selfSigned gives a server's TLS settings for a fresh certificate, and those of a client that trusts only that.
+func selfSigned(addrs []*net.TCPAddr) (server, client *tls.Config, err error) {
+	ips := make([]net.IP, len(addrs))
+	for i, addr := range addrs {
+		ips[i] = addr.IP
+	}
 	public, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
 		return nil, nil, err
 	}
 	// TLS judges these dates by the real clock, whatever the sandbox's says.
 	template := &x509.Certificate{
-		Subject: pkix.Name{CommonName: "Bourse sandbox"}, IPAddresses: []net.IP{ip},
+		Subject: pkix.Name{CommonName: "Bourse sandbox"}, IPAddresses: ips,
 		NotBefore: time.Now().AddDate(0, 0, -1), NotAfter: time.Now().AddDate(1, 0, 0),
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
@@ -59,10 +80,9 @@ func selfSigned(ip net.IP) (*tls.Config, *http.Client, error) {
 	}
 	roots := x509.NewCertPool()
 	roots.AddCert(certificate)
-	server := &tls.Config{
+	server = &tls.Config{
 		Certificates: []tls.Certificate{{Certificate: [][]byte{der}, PrivateKey: private}},
 		NextProtos:   []string{"h2", "http/1.1"},
 	}
-	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots}, ForceAttemptHTTP2: true}
-	return server, &http.Client{Transport: transport}, nil
+	return server, &tls.Config{RootCAs: roots}, nil
 }

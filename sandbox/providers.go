@@ -10,7 +10,11 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/wx"
 )
 
-// providers is in the order of their ports under Options.Addr.
+// walletPort is how far the wallet's port is from Options.Addr. The providers take the others.
+const walletPort = 6
+
+// providers is in the order of their ports under Options.Addr. Users' settings name those ports, so a new provider goes
+// at the end.
 func providers() []front.Provider {
 	return []front.Provider{
 		binance.Provider(),

@@ -8,19 +8,22 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/sandbox/internal/front"
+	"github.com/bourse/bourse/sandbox/internal/memnet"
 	"github.com/bourse/bourse/sandbox/internal/wallet"
 )
 
 // Options set up a [Server]. The zero Options works.
 type Options struct {
-	// Addr is the loopback "host:port" of the first provider. The others take the following ports, in the order of
-	// [Server.Providers], and the wallet the one after them. Empty, or with port 0: free ports.
+	// Addr is the loopback "host:port" of the first provider. The next five of [Server.Providers] take the following
+	// ports, then the wallet, then the remaining providers, so that no port moves when a provider is added. Empty, or
+	// with port 0: free ports.
 	Addr string
 	// Now is the clock, which must be safe for concurrent use. Nil: time.Now.
 	Now func() time.Time
@@ -28,6 +31,10 @@ type Options struct {
 	HTTP2 bool
 	// RateLimits enforces the providers' published request limits and caps on open orders.
 	RateLimits bool
+	// InMemory opens no port. [Server.Config] then has an HTTPClient that reaches the providers, and nothing else,
+	// through connections inside the process. Such a sandbox can be started, used and closed inside a testing/synctest
+	// bubble, where minutes of waiting take no time. It cannot have an Addr.
+	InMemory bool
 }
 
 // Server is a running sandbox. It is safe for concurrent use.
@@ -36,7 +43,8 @@ type Server struct {
 	advanced  atomic.Int64
 	exchanges []*Exchange
 	walletURL string
-	client    *http.Client // under HTTP2
+	client    *http.Client    // under HTTP2 or InMemory
+	memory    *memnet.Network // under InMemory
 
 	servers []*http.Server
 	running sync.WaitGroup // listeners and connections
@@ -58,21 +66,31 @@ func Start(opts Options) (*Server, error) {
 
 func (s *Server) start(opts Options) error {
 	all := providers()
-	addrs, err := addresses(opts.Addr, len(all)+1)
+	addrs, err := addresses(opts, len(all)+1)
 	if err != nil {
 		return err
 	}
+	walletAddr := addrs[walletPort]
+	addrs = slices.Delete(addrs, walletPort, walletPort+1)
+
 	var secure *tls.Config
+	transport := &http.Transport{ForceAttemptHTTP2: opts.HTTP2}
 	if opts.HTTP2 {
-		if secure, s.client, err = selfSigned(addrs[0].IP); err != nil {
+		if secure, transport.TLSClientConfig, err = selfSigned(addrs); err != nil {
 			return err
 		}
 	}
+	if opts.InMemory {
+		s.memory = &memnet.Network{}
+		transport.DialContext = s.memory.DialContext
+		transport.MaxIdleConnsPerHost = 64
+	}
+	if opts.HTTP2 || opts.InMemory {
+		s.client = &http.Client{Transport: transport}
+	}
+
 	for i, p := range all {
-		site, err := front.NewSite(p, s.Now, opts.RateLimits)
-		if err != nil {
-			return fmt.Errorf("%s: %w", p.Name, err)
-		}
+		site := front.Plan(p, s.Now, opts.RateLimits)
 		url, err := s.listen(addrs[i], site, secure)
 		if err != nil {
 			return fmt.Errorf("%s: %w", p.Name, err)
@@ -80,7 +98,7 @@ func (s *Server) start(opts Options) error {
 		s.exchanges = append(s.exchanges, &Exchange{name: p.Name, url: url, site: site})
 	}
 	// The wallet is for a browser, which would not trust the certificate.
-	if s.walletURL, err = s.listen(addrs[len(all)], wallet.New(), nil); err != nil {
+	if s.walletURL, err = s.listen(walletAddr, wallet.New(), nil); err != nil {
 		return fmt.Errorf("wallet: %w", err)
 	}
 	return nil
@@ -88,7 +106,9 @@ func (s *Server) start(opts Options) error {
 
 func (s *Server) listen(addr *net.TCPAddr, handler http.Handler, secure *tls.Config) (url string, err error) {
 	var listener net.Listener
-	if listener, err = net.ListenTCP("tcp", addr); err != nil {
+	if s.memory != nil {
+		listener = s.memory.Listen(addr)
+	} else if listener, err = net.ListenTCP("tcp", addr); err != nil {
 		return "", err
 	}
 	url = "http://" + listener.Addr().String()
@@ -102,7 +122,7 @@ func (s *Server) listen(addr *net.TCPAddr, handler http.Handler, secure *tls.Con
 			switch state {
 			case http.StateNew:
 				s.running.Add(1)
-			case http.StateClosed:
+			case http.StateClosed, http.StateHijacked: // a site ends its own sockets
 				s.running.Done()
 			}
 		},
@@ -139,7 +159,7 @@ func (s *Server) Providers() []string {
 // Config points a client at a provider, with the keys of its funded demo account and the sandbox's clock. For an
 // unknown name it has a BaseURL that every constructor refuses, so that no call can reach a real host.
 func (s *Server) Config(provider string) exchange.Config {
-	x := s.Exchange(provider)
+	x := s.find(provider)
 	if x.site == nil {
 		return exchange.Config{BaseURL: fmt.Sprintf("the sandbox has no provider %q", provider)}
 	}
@@ -149,6 +169,14 @@ func (s *Server) Config(provider string) exchange.Config {
 // Exchange gives the controls of a provider. Those of "openapi" can only spoil requests, and those of an unknown name
 // can do nothing: their other methods return an error or no rows.
 func (s *Server) Exchange(provider string) *Exchange {
+	x := s.find(provider)
+	if x.site != nil {
+		_ = x.site.Build() // it fails only by a bug, which every reply then names
+	}
+	return x
+}
+
+func (s *Server) find(provider string) *Exchange {
 	for _, x := range s.exchanges {
 		if x.name == provider {
 			return x

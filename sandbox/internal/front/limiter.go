@@ -18,6 +18,7 @@ type Limiter struct {
 
 	mu      sync.Mutex
 	windows map[string]window
+	refused int
 }
 
 type window struct {
@@ -43,6 +44,7 @@ func (l *Limiter) Take(now time.Time, costs ...Cost) (wait time.Duration) {
 		}
 	}
 	if wait > 0 {
+		l.refused++
 		return wait
 	}
 	if l.windows == nil {
@@ -54,6 +56,13 @@ func (l *Limiter) Take(now time.Time, costs ...Cost) (wait time.Duration) {
 		l.windows[c.Bucket] = w
 	}
 	return 0
+}
+
+// Refused counts the draws that would have passed a limit.
+func (l *Limiter) Refused() int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.refused
 }
 
 // Used is how much has been drawn from c's budget in the present span.

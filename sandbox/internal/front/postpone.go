@@ -67,7 +67,7 @@ func (s *Site) Heal() {
 	s.faults, s.chaos = nil, nil
 	s.mu.Unlock()
 	s.land(func(*postponed) bool { return true })
-	if s.Engine != nil {
+	if s.built.Load() && s.Engine != nil {
 		s.Engine.Reveal()
 	}
 }

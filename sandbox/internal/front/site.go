@@ -21,7 +21,10 @@ import (
 // Site is a running provider: an http.Handler over its front, with its own clock, engine and faults.
 type Site struct {
 	Env
+	// Build builds and seeds the provider, once. Call it before using the Engine or injecting a fault.
+	Build func() error
 
+	built  atomic.Bool
 	front  Front
 	routes []Route
 	mux    *http.ServeMux
@@ -37,25 +40,38 @@ type Site struct {
 	closed         bool
 }
 
-// NewSite builds and seeds a provider. It starts no goroutine.
-func NewSite(p Provider, clock func() time.Time, rateLimits bool) (*Site, error) {
+// Plan gives a site that is built when it is first used: seeding is the costly part of a sandbox, and most tests use one
+// provider. It starts no goroutine.
+func Plan(p Provider, clock func() time.Time, rateLimits bool) *Site {
 	s := &Site{
 		Env: Env{Credentials: p.Credentials, Limiter: &Limiter{Enforced: rateLimits}, Tokens: &Tokens{}},
 		mux: http.NewServeMux(), clock: clock, postponed: map[*postponed]bool{},
 	}
+	started := clock()
+	s.Build = sync.OnceValue(func() error { return s.build(p, started) })
+	return s
+}
+
+func (s *Site) build(p Provider, started time.Time) error {
+	defer s.built.Store(true)
 	if p.Engine != nil {
 		opts := *p.Engine
-		if !rateLimits {
+		if !s.Limiter.Enforced {
 			opts.MaxOpen, opts.MaxOpenPerMarket = 0, 0
 		}
-		s.Engine = engine.New(opts, s.Now)
+		s.Engine = engine.New(opts, func() time.Time {
+			if !s.built.Load() {
+				return started // so that the seeded past does not depend on when the site was first used
+			}
+			return s.Now()
+		})
 		if err := s.Engine.Seed(p.Name); err != nil {
-			return nil, err
+			return err
 		}
 	}
 	var err error
 	if s.front, err = p.New(s.Env); err != nil {
-		return nil, err
+		return err
 	}
 	s.routes = s.front.Routes()
 	byPattern := map[string][]Route{"/": nil}
@@ -65,7 +81,7 @@ func NewSite(p Provider, clock func() time.Time, rateLimits bool) (*Site, error)
 	for pattern, routes := range byPattern {
 		s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, routes) })
 	}
-	return s, nil
+	return nil
 }
 
 // Now is the provider's time.
@@ -74,7 +90,13 @@ func (s *Site) Now() time.Time { return s.clock().Add(time.Duration(s.skew.Load(
 // SetSkew makes the provider's time run d ahead of the clock.
 func (s *Site) SetSkew(d time.Duration) { s.skew.Store(int64(d)) }
 
-func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) { s.mux.ServeHTTP(w, r) }
+func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if err := s.Build(); err != nil {
+		http.Error(w, "The sandbox has a bug: "+err.Error(), http.StatusInternalServerError)
+		return
+	}
+	s.mux.ServeHTTP(w, r)
+}
 
 func (s *Site) serve(w http.ResponseWriter, hr *http.Request, routes []Route) {
 	r, route := s.read(w, hr, routes)

@@ -23,8 +23,8 @@ var Noon = time.Date(2026, 3, 4, 12, 0, 0, 0, time.UTC)
 // Site runs a provider until the test ends, with its clock frozen at now. SetSkew moves it.
 func Site(t testing.TB, p front.Provider, now time.Time, rateLimits bool) *front.Site {
 	t.Helper()
-	site, err := front.NewSite(p, func() time.Time { return now }, rateLimits)
-	require.NoError(t, err)
+	site := front.Plan(p, func() time.Time { return now }, rateLimits)
+	require.NoError(t, site.Build())
 	t.Cleanup(site.Close)
 	return site
 }
