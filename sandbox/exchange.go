@@ -107,3 +107,25 @@ func (x *Exchange) Withdrawals() []exchange.Transfer {
 	rows := x.site.Engine.Withdrawals(engine.Query{}, nil).Rows
 	return front.Map(rows, func(t engine.Transfer) exchange.Transfer { return t.Transfer })
 }
+
+// Fills lists every fill that the demo account ever had, oldest first.
+func (x *Exchange) Fills() []exchange.Fill {
+	if !x.trades() {
+		return nil
+	}
+	return front.Map(x.site.Engine.AllFills(), x.site.Engine.UnifiedFill)
+}
+
+// RecordBooks remembers the best depth levels of every book that a market has from now on; a zero depth is all. The
+// function that it returns reports whether a book that a client was given, at that depth, is one of them.
+func (x *Exchange) RecordBooks(symbol string, depth int) (had func(exchange.OrderBook) bool, err error) {
+	var history *engine.BookHistory
+	err = x.do("record books", func(e *engine.Engine) error {
+		history, err = e.RecordBooks(strings.ToUpper(symbol), depth)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	return func(b exchange.OrderBook) bool { return history.Had(b.Bids, b.Asks) }, nil
+}

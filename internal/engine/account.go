@@ -49,16 +49,20 @@ type asset struct {
 	Asset
 	available [2]decimal.Decimal // by Account
 	locked    decimal.Decimal
+	updated   [2]time.Time // by Account
 }
 
-func (a *asset) credit(to Account, amount decimal.Decimal) {
+func (e *Engine) credit(a *asset, to Account, amount decimal.Decimal) {
+	e.touch(a, to)
 	a.available[to] = a.available[to].Add(amount)
 }
 
-func (a *asset) debit(from Account, amount decimal.Decimal) { a.credit(from, amount.Neg()) }
+func (e *Engine) debit(a *asset, from Account, amount decimal.Decimal) {
+	e.credit(a, from, amount.Neg())
+}
 
-func (a *asset) reserve(amount decimal.Decimal) {
-	a.debit(Trading, amount)
+func (e *Engine) reserve(a *asset, amount decimal.Decimal) {
+	e.debit(a, Trading, amount)
 	a.locked = a.locked.Add(amount)
 }
 
@@ -94,7 +98,7 @@ func assetName(name string) (string, error) {
 // of charge. Assets that AddMarket, SetBalance and Deposit meet are listed in that way, with 8 decimals.
 func (e *Engine) AddAsset(a Asset) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	if e.byAsset[a.Name] != nil {
 		panic("engine: " + a.Name + " is listed twice")
 	}
@@ -142,7 +146,7 @@ func (e *Engine) incoming(name string, amount decimal.Decimal) (*asset, error) {
 // Assets lists the assets by Number.
 func (e *Engine) Assets() []Asset {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	assets := make([]Asset, len(e.assets))
 	for i, a := range e.assets {
 		assets[i] = a.Asset
@@ -153,7 +157,7 @@ func (e *Engine) Assets() []Asset {
 // Asset finds an asset by its upper-case name.
 func (e *Engine) Asset(name string) (Asset, bool) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	if a := e.byAsset[name]; a != nil {
 		return a.Asset, true
 	}
@@ -163,9 +167,10 @@ func (e *Engine) Asset(name string) (Asset, bool) {
 // SetBalance sets what is available. Funds that open orders hold stay locked.
 func (e *Engine) SetBalance(in Account, name string, available decimal.Decimal) error {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	a, err := e.incoming(name, available)
 	if err == nil {
+		e.touch(a, in)
 		a.available[in] = available
 	}
 	return err
@@ -182,7 +187,7 @@ func (a *asset) balance(in Account) exchange.Balance {
 // Balance is the purse's holding of one asset, which is zero for an unknown one.
 func (e *Engine) Balance(in Account, name string) exchange.Balance {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	if a := e.byAsset[name]; a != nil {
 		return a.balance(in)
 	}
@@ -192,7 +197,30 @@ func (e *Engine) Balance(in Account, name string) exchange.Balance {
 // Balances lists what the purse holds, by the asset's name. Empty balances are left out.
 func (e *Engine) Balances(in Account) []exchange.Balance {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
+	return e.balances(in)
+}
+
+// Statement is a purse at one moment.
+type Statement struct {
+	Balances []exchange.Balance   // as from Engine.Balances
+	Updated  time.Time            // when any balance last changed
+	ByAsset  map[string]time.Time // when each of Balances last changed
+	Seq      int64                // it covers the events up to this one
+}
+
+// Statement is Balances with the times of their changes, read together.
+func (e *Engine) Statement(in Account) Statement {
+	e.lock()
+	defer e.unlock()
+	s := Statement{Balances: e.balances(in), Updated: e.balancesUpdated, ByAsset: map[string]time.Time{}, Seq: e.eventSeq}
+	for _, b := range s.Balances {
+		s.ByAsset[b.Asset] = e.byAsset[b.Asset].updated[in]
+	}
+	return s
+}
+
+func (e *Engine) balances(in Account) []exchange.Balance {
 	balances := []exchange.Balance{}
 	for _, a := range e.assets {
 		if b := a.balance(in); !b.Available.IsZero() || !b.Locked.IsZero() {
@@ -216,7 +244,7 @@ type Move struct {
 // Move carries out m, and fills in its Seq and Time.
 func (e *Engine) Move(m Move) (Move, error) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	a := e.byAsset[m.Asset]
 	switch {
 	case a == nil:
@@ -226,8 +254,8 @@ func (e *Engine) Move(m Move) (Move, error) {
 	case !e.covers(m.From, a, m.Amount, exchange.Fee{}):
 		return Move{}, ErrFunds
 	}
-	a.debit(m.From, m.Amount)
-	a.credit(m.To, m.Amount)
+	e.debit(a, m.From, m.Amount)
+	e.credit(a, m.To, m.Amount)
 	m.Seq, m.Time = e.moves.next(), e.now
 	e.moves.add(m.Seq, m.Time, &m, "", m.Asset)
 	return m, nil
@@ -236,6 +264,6 @@ func (e *Engine) Move(m Move) (Move, error) {
 // Moves lists the transfers between the purses that keep accepts; a nil keep accepts all.
 func (e *Engine) Moves(q Query, keep func(*Move) bool) Page[Move] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.moves.of(q.Of).page(q, keep)
 }

@@ -12,8 +12,9 @@ import (
 
 // side is the bids or the asks of a book. The best level is last, where adding and removing cost least.
 type side struct {
-	buys   bool
-	levels []*level
+	buys    bool
+	levels  []*level
+	changed []decimal.Decimal // the prices that the present step has touched
 }
 
 type level struct {
@@ -82,6 +83,15 @@ type Level struct {
 	Orders        int
 }
 
+// at has a zero Amount if nothing is on offer at the price.
+func (s *side) at(price decimal.Decimal) Level {
+	i, found := s.search(price)
+	if !found {
+		return Level{Price: price}
+	}
+	return Level{Price: price, Amount: s.levels[i].amount, Orders: s.levels[i].queue.Len()}
+}
+
 // best is zero if the side is empty.
 func (s *side) best() Level {
 	if top := s.top(1); len(top) > 0 {
@@ -105,7 +115,7 @@ func (s *side) top(depth int) []Level {
 // Book gives up to depth levels of each side, best first; a zero depth is all.
 func (e *Engine) Book(symbol string, depth int) (bids, asks []Level) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	m := e.bySymbol[symbol]
 	if m == nil {
 		return nil, nil
@@ -116,10 +126,10 @@ func (e *Engine) Book(symbol string, depth int) (bids, asks []Level) {
 // SetBook replaces the other traders' orders. Those that cross the account's resting orders trade with them first.
 func (e *Engine) SetBook(symbol string, bids, asks []exchange.Level) error {
 	e.lock()
-	defer e.mu.Unlock()
-	m := e.bySymbol[symbol]
-	if m == nil {
-		return fmt.Errorf("%w: %.70q: spell it like BTC/USDT, or add it first", ErrNoMarket, symbol)
+	defer e.unlock()
+	m, err := e.listed(symbol)
+	if err != nil {
+		return err
 	}
 	for _, l := range slices.Concat(bids, asks) {
 		switch {
@@ -140,7 +150,7 @@ func (e *Engine) SetBook(symbol string, bids, asks []exchange.Level) error {
 	for _, s := range []*side{&m.bids, &m.asks} {
 		for _, r := range slices.Collect(s.inTurn()) {
 			if r.order == nil {
-				s.reduce(r, r.left)
+				e.reduce(m, s, r, r.left)
 			}
 		}
 	}
@@ -154,10 +164,21 @@ func (e *Engine) quote(m *market, s exchange.Side, levels []exchange.Level) {
 	for _, l := range levels {
 		p := e.match(m, exchange.OrderRequest{Side: s, Price: l.Price, Amount: l.Amount}, decimal.NullDecimal{})
 		for _, t := range p.takes {
-			e.trade(m, nil, s, t)
+			e.trade(m, s, t)
 		}
 		if !p.complete {
-			m.side(s).add(nil, l.Price, l.Amount.Sub(p.amount))
+			e.rest(m, m.side(s), nil, l.Price, l.Amount.Sub(p.amount))
 		}
 	}
+}
+
+// rest puts an order on the book. A nil one is another trader's.
+func (e *Engine) rest(m *market, s *side, o *Order, price, amount decimal.Decimal) *resting {
+	e.bookChanged(m, s, price)
+	return s.add(o, price, amount)
+}
+
+func (e *Engine) reduce(m *market, s *side, r *resting, amount decimal.Decimal) {
+	e.bookChanged(m, s, r.level.price)
+	s.reduce(r, amount)
 }

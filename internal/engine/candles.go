@@ -87,7 +87,7 @@ type CandleQuery struct {
 // Candles lists candles, oldest first whatever q.Newest.
 func (e *Engine) Candles(q CandleQuery) []Candle {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	t, p, candles := e.tapeOf(q.Symbol), q.Period, []Candle{}
 	if len(t.bars) == 0 {
 		return candles

@@ -19,7 +19,7 @@ type Listing struct {
 // the assets' decimals or on the other markets. Like the hooks of Options, check must not call the engine.
 func (e *Engine) Vet(check func(*Listing) error) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	known := func(name string) Asset {
 		if a := e.byAsset[name]; a != nil {
 			return a.Asset
@@ -61,7 +61,7 @@ type Party struct {
 // Matches is Trades with the account's orders. It leaves out a trade while either of them has a Lag.
 func (e *Engine) Matches(q Query, keep func(*Trade) bool) []Match {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	hidden := func(id string) bool { return id != "" && e.byOrderID[id].hidden }
 	party := func(id string, t Trade) *Party {
 		if id == "" {
@@ -83,10 +83,10 @@ func (e *Engine) Matches(q Query, keep func(*Trade) bool) []Match {
 // Refund gives the trading purse back what a Direct withdrawal paid to the account's own address.
 func (e *Engine) Refund(name string, amount decimal.Decimal) error {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	a, err := e.incoming(name, amount)
 	if err == nil {
-		a.credit(Trading, amount)
+		e.credit(a, Trading, amount)
 	}
 	return err
 }

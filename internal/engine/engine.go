@@ -24,6 +24,8 @@ type Options struct {
 	List func(*Market) error
 	// OrderID, DepositID and WithdrawalID spell a sequence number as clients see it. Nil: in decimal.
 	OrderID, DepositID, WithdrawalID func(seq int64, at time.Time) string
+	// FillID spells a fill's id as clients see it. Nil: its TradeSeq, in decimal.
+	FillID func(*Fill) string
 	// Networks renames the seeded networks: ERC20, TRC20, BTC and XRP.
 	Networks map[string]string
 	// WholeUnits cuts every cost and fee to its asset's Decimals, as a blockchain must, and counts an order as filled
@@ -56,6 +58,14 @@ type Engine struct {
 	deposits, withdrawals index[Transfer]
 	withdrawalIDs         map[string]bool
 	moves                 index[Move]
+	balancesUpdated       time.Time
+
+	feeds    []*Feed
+	eventSeq int64
+	// What the present step has done.
+	events        []Event
+	changedBooks  []*market
+	changedPurses []purse
 }
 
 // lag hides an order until either clock has passed, so that it ends both under a frozen clock and when one is moved.
@@ -70,6 +80,9 @@ func New(opts Options, clock func() time.Time) *Engine {
 		if *id == nil {
 			*id = func(seq int64, _ time.Time) string { return strconv.FormatInt(seq, 10) }
 		}
+	}
+	if opts.FillID == nil {
+		opts.FillID = func(f *Fill) string { return strconv.FormatInt(f.TradeSeq, 10) }
 	}
 	return &Engine{
 		opts: opts, clock: clock,
@@ -92,7 +105,20 @@ func (e *Engine) lock() {
 	}
 	if !e.nextExpiry.IsZero() && !e.now.Before(e.nextExpiry) {
 		e.expire()
+		e.publish()
 	}
+}
+
+func (e *Engine) unlock() {
+	defer e.mu.Unlock()
+	e.publish()
+}
+
+// Tick does what has fallen due by the clock. Any call does so too, but a feed's reader makes none while it waits, so
+// whoever moves the clock must call this.
+func (e *Engine) Tick() {
+	e.lock()
+	defer e.unlock()
 }
 
 func (e *Engine) expire() {
@@ -116,7 +142,7 @@ func (e *Engine) watchExpiry(o *Order) {
 // Reveal ends every order's Lag.
 func (e *Engine) Reveal() {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	for _, l := range e.lagging {
 		l.order.hidden = false
 	}

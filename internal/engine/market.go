@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/shopspring/decimal"
@@ -36,6 +37,11 @@ type market struct {
 	base, quote *asset
 	bids, asks  side
 	tape        tape
+
+	version     int64 // of the book
+	bookUpdated time.Time
+	bookChanged bool // by the present step
+	histories   []*BookHistory
 }
 
 func (m *market) side(s exchange.Side) *side {
@@ -59,7 +65,7 @@ func (e *Engine) AddMarket(rules exchange.Market) error {
 		return err
 	}
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	next := Market{Market: rules, Number: len(e.markets) + 1}
 	m := e.bySymbol[rules.Symbol]
 	if m != nil {
@@ -76,9 +82,10 @@ func (e *Engine) AddMarket(rules exchange.Market) error {
 	}
 	if m == nil {
 		m = &market{
-			base:  e.list(Asset{Name: next.Base, Decimals: defaultDecimals}),
-			quote: e.list(Asset{Name: next.Quote, Decimals: defaultDecimals}),
-			bids:  side{buys: true},
+			base:    e.list(Asset{Name: next.Base, Decimals: defaultDecimals}),
+			quote:   e.list(Asset{Name: next.Quote, Decimals: defaultDecimals}),
+			bids:    side{buys: true},
+			version: 1, bookUpdated: e.now,
 		}
 		e.markets, e.bySymbol[next.Symbol] = append(e.markets, m), m
 	}
@@ -120,7 +127,7 @@ func (e *Engine) complete(m exchange.Market) (exchange.Market, error) {
 // Markets lists the markets by Number.
 func (e *Engine) Markets() []Market {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	markets := make([]Market, len(e.markets))
 	for i, m := range e.markets {
 		markets[i] = m.Market
@@ -136,9 +143,18 @@ func (e *Engine) MarketByID(id string) (Market, bool) { return e.find(e.byMarket
 
 func (e *Engine) find(in map[string]*market, key string) (Market, bool) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	if m := in[key]; m != nil {
 		return m.Market, true
 	}
 	return Market{}, false
+}
+
+// listed finds the market that a control names.
+func (e *Engine) listed(symbol string) (*market, error) {
+	m := e.bySymbol[symbol]
+	if m == nil {
+		return nil, fmt.Errorf("%w: %.70q: spell it like BTC/USDT, or add it first", ErrNoMarket, symbol)
+	}
+	return m, nil
 }

@@ -16,6 +16,7 @@ type plan struct {
 type take struct {
 	from   *resting
 	amount decimal.Decimal
+	taker  *Order // nil: another trader
 }
 
 // match walks the other side of the book. A valid budget caps what the order spends.
@@ -41,7 +42,7 @@ func (e *Engine) match(m *market, r exchange.OrderRequest, budget decimal.NullDe
 			amount = decimal.Min(amount, most)
 		}
 		if amount.IsPositive() {
-			p.takes = append(p.takes, take{maker, amount})
+			p.takes = append(p.takes, take{from: maker, amount: amount})
 			p.amount, p.cost = p.amount.Add(amount), p.cost.Add(e.cost(m, amount, price))
 		}
 		if p.complete = amount.Equal(want); p.complete || p.shrunk {
@@ -79,35 +80,39 @@ func (e *Engine) hold(m *market, o *Order, sign int64) {
 	if o.Side == exchange.Buy {
 		amount = e.cost(m, amount, o.Price)
 	}
-	spends.reserve(amount.Mul(decimal.NewFromInt(sign)))
+	e.reserve(spends, amount.Mul(decimal.NewFromInt(sign)))
 	if o.FlatFee.Asset != "" {
-		e.byAsset[o.FlatFee.Asset].reserve(o.FlatFee.Amount.Sub(o.Fee.Amount).Mul(decimal.NewFromInt(sign)))
+		e.reserve(e.byAsset[o.FlatFee.Asset], o.FlatFee.Amount.Sub(o.Fee.Amount).Mul(decimal.NewFromInt(sign)))
 	}
 }
 
-// trade carries out one take. A nil taker is another trader.
-func (e *Engine) trade(m *market, taker *Order, takerSide exchange.Side, t take) {
+// trade carries out one take, and settles the maker's side of it. The taker's is left to the caller.
+func (e *Engine) trade(m *market, takerSide exchange.Side, t take) *Trade {
 	price, maker := t.from.level.price, t.from.order
 	tr := &Trade{Side: takerSide, Price: price, Amount: t.amount, Cost: e.cost(m, t.amount, price), Time: e.now}
-	m.tape.record(tr)
-	m.side(opposite(takerSide)).reduce(t.from, t.amount)
 	if maker != nil {
 		tr.MakerOrder = maker.ID
+	}
+	if t.taker != nil {
+		tr.TakerOrder = t.taker.ID
+	}
+	m.tape.record(tr)
+	e.emitTrade(m, tr)
+	e.reduce(m, m.side(opposite(takerSide)), t.from, t.amount)
+	if maker != nil {
 		e.hold(m, maker, -1)
-		e.settle(m, maker, tr, true)
+		fill := e.settle(m, maker, tr, true)
 		e.hold(m, maker, +1)
 		if e.spent(m, maker) {
 			e.takeOff(maker, exchange.Filled, NotShort)
 		}
+		e.emitOrder(maker, Traded, fill)
 	}
-	if taker != nil {
-		tr.TakerOrder = taker.ID
-		e.settle(m, taker, tr, false)
-	}
+	return tr
 }
 
 // settle moves the funds of the account's side of a trade.
-func (e *Engine) settle(m *market, o *Order, tr *Trade, maker bool) {
+func (e *Engine) settle(m *market, o *Order, tr *Trade, maker bool) *Fill {
 	spends, receives := m.assets(o.Side)
 	paid, got := tr.Amount, tr.Cost
 	if o.Side == exchange.Buy {
@@ -121,9 +126,9 @@ func (e *Engine) settle(m *market, o *Order, tr *Trade, maker bool) {
 	if o.FlatFee.Asset != "" {
 		fee, _ = o.FlatFee.Amount.Mul(tr.Amount).QuoRem(o.Amount, feeAsset.Decimals)
 	}
-	spends.debit(Trading, paid)
-	receives.credit(Trading, got)
-	feeAsset.debit(Trading, fee)
+	e.debit(spends, Trading, paid)
+	e.credit(receives, Trading, got)
+	e.debit(feeAsset, Trading, fee)
 
 	o.Filled, o.Cost, o.Fee.Amount, o.Updated = o.Filled.Add(tr.Amount), o.Cost.Add(tr.Cost), o.Fee.Amount.Add(fee), e.now
 	f := &Fill{
@@ -133,6 +138,7 @@ func (e *Engine) settle(m *market, o *Order, tr *Trade, maker bool) {
 	}
 	o.fills = append(o.fills, f)
 	e.fills.add(f.Seq, e.now, f, "", o.Symbol)
+	return f
 }
 
 // takeOff ends a resting order.
@@ -140,9 +146,12 @@ func (e *Engine) takeOff(o *Order, status exchange.Status, end End) {
 	m := e.bySymbol[o.Symbol]
 	e.hold(m, o, -1)
 	if o.resting.left.IsPositive() {
-		m.side(o.Side).reduce(o.resting, o.resting.left)
+		e.reduce(m, m.side(o.Side), o.resting, o.resting.left)
 	}
 	o.Status, o.End, o.Updated, o.resting = status, end, e.now, nil
 	e.open.of("").remove(o.Seq)
 	e.open.of(o.Symbol).remove(o.Seq)
+	if status != exchange.Filled {
+		e.emitOrder(o, Ended, nil)
+	}
 }

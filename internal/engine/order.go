@@ -99,7 +99,7 @@ type Fill struct {
 // Order finds an order by its id.
 func (e *Engine) Order(id string) (Order, bool) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	if o := e.byOrderID[id]; o != nil && !o.hidden {
 		return *o, true
 	}
@@ -133,28 +133,28 @@ func (e *Engine) OrdersByClientID(clientID string, q Query, keep func(*Order) bo
 
 func (e *Engine) listOrders(in *index[Order], key string, q Query, keep func(*Order) bool) Page[Order] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return in.of(key).page(q, func(o *Order) bool { return !o.hidden && (keep == nil || keep(o)) })
 }
 
 // Ledger lists every order, oldest first, whatever its Lag.
 func (e *Engine) Ledger() []Order {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.orders.of("").page(Query{}, nil).Rows
 }
 
 // Fills lists the account's fills that keep accepts; a nil keep accepts all.
 func (e *Engine) Fills(q Query, keep func(*Fill) bool) Page[Fill] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.fills.of(q.Of).page(q, func(f *Fill) bool { return !f.order.hidden && (keep == nil || keep(f)) })
 }
 
 // OrderFills lists the fills of one order, whatever its Lag, since the reply to a placement may carry them.
 func (e *Engine) OrderFills(id string, q Query) Page[Fill] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	var fills journal[Fill]
 	if o := e.byOrderID[id]; o != nil {
 		for _, f := range o.fills {
@@ -167,7 +167,7 @@ func (e *Engine) OrderFills(id string, q Query) Page[Fill] {
 // Cancel ends an open order; an empty symbol is any market. With ErrClosed it gives the order as it had ended.
 func (e *Engine) Cancel(symbol, id string) (Order, error) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	o := e.byOrderID[id]
 	switch {
 	case o == nil || symbol != "" && o.Symbol != symbol:
@@ -182,7 +182,7 @@ func (e *Engine) Cancel(symbol, id string) (Order, error) {
 // CancelAll ends a market's open orders, or with an empty symbol all, and lists them oldest first.
 func (e *Engine) CancelAll(symbol string) []Order {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	open := e.open.of(symbol).rows()
 	ended := make([]Order, len(open))
 	for i, o := range slices.Backward(open) { // from the end, where removing costs least
@@ -196,7 +196,7 @@ func (e *Engine) CancelAll(symbol string) []Order {
 // amount is all that is left.
 func (e *Engine) Fill(id string, amount decimal.Decimal) error {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	o := e.byOrderID[id]
 	if o == nil {
 		return fmt.Errorf("%w: %.70q", ErrNoOrder, id)
@@ -214,6 +214,21 @@ func (e *Engine) Fill(id string, amount decimal.Decimal) error {
 	case !onStep(amount, m.AmountStep):
 		return fmt.Errorf("%w: %s is no multiple of %s", ErrAmountStep, amount, m.AmountStep)
 	}
-	e.trade(m, nil, opposite(o.Side), take{o.resting, amount})
+	e.trade(m, opposite(o.Side), take{from: o.resting, amount: amount})
 	return nil
+}
+
+// AllFills lists every fill, oldest first, whatever its order's Lag.
+func (e *Engine) AllFills() []Fill {
+	e.lock()
+	defer e.unlock()
+	return e.fills.of("").page(Query{}, nil).Rows
+}
+
+// UnifiedFill gives a fill as a client sees it.
+func (e *Engine) UnifiedFill(f Fill) exchange.Fill {
+	return exchange.Fill{
+		ID: e.opts.FillID(&f), OrderID: f.OrderID, Symbol: f.Symbol, Side: f.Side, Price: f.Price, Amount: f.Amount,
+		Cost: f.Cost, Fee: f.Fee, Maker: f.Maker, Time: f.Time,
+	}
 }

@@ -3,7 +3,7 @@ package engine
 // Peek is Order whatever the order's Lag. It is for writes, which reach the engine itself and not a lagging copy.
 func (e *Engine) Peek(id string) (Order, bool) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	if o := e.byOrderID[id]; o != nil {
 		return *o, true
 	}
@@ -13,7 +13,7 @@ func (e *Engine) Peek(id string) (Order, bool) {
 // PeekByClientID is Peek for a market's newest order with the client id.
 func (e *Engine) PeekByClientID(symbol, clientID string) (Order, bool) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	page := e.byClient.of(clientID).page(Query{Newest: true, Limit: 1}, func(o *Order) bool { return o.Symbol == symbol })
 	if len(page.Rows) == 0 {
 		return Order{}, false

@@ -12,7 +12,7 @@ import (
 // deadline, the caps, the ids, the price against the book, the funds.
 func (e *Engine) Place(r Request) (Order, error) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	m, err := e.check(&r)
 	if err != nil {
 		return Order{}, err
@@ -44,6 +44,7 @@ func (e *Engine) Place(r Request) (Order, error) {
 	}
 
 	o := e.store(m, r)
+	e.emitOrder(o, Placed, nil)
 	switch {
 	case !funded:
 		o.Status, o.End = exchange.Rejected, NoFunds
@@ -54,13 +55,16 @@ func (e *Engine) Place(r Request) (Order, error) {
 	default:
 		e.execute(m, o, p)
 	}
+	if o.Status == exchange.Canceled || o.Status == exchange.Rejected {
+		e.emitOrder(o, Ended, nil)
+	}
 	return *o, nil
 }
 
 // Check tests an order against its market's rules, and places nothing.
 func (e *Engine) Check(r Request) error {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	_, err := e.check(&r)
 	return err
 }
@@ -165,18 +169,24 @@ func (e *Engine) store(m *market, r Request) *Order {
 }
 
 func (e *Engine) execute(m *market, o *Order, p plan) {
-	for _, t := range p.takes {
-		e.trade(m, o, o.Side, t)
+	for i, t := range p.takes {
+		t.taker = o
+		fill := e.settle(m, o, e.trade(m, o.Side, t), false)
+		switch {
+		case i < len(p.takes)-1:
+		case p.shrunk:
+			o.Status, o.End = exchange.Filled, NoFunds
+		case p.complete, o.Type == exchange.LimitOrder && e.spent(m, o):
+			o.Status = exchange.Filled
+		}
+		e.emitOrder(o, Traded, fill)
 	}
 	switch {
-	case p.shrunk:
-		o.Status, o.End = exchange.Filled, NoFunds
-	case p.complete, o.Type == exchange.LimitOrder && e.spent(m, o):
-		o.Status = exchange.Filled
+	case o.Status == exchange.Filled:
 	case o.Type == exchange.MarketOrder, o.TimeInForce == exchange.IOC:
 		o.Status, o.End = exchange.Canceled, NoMatch
 	default:
-		o.resting = m.side(o.Side).add(o, o.Price, o.Left())
+		o.resting = e.rest(m, m.side(o.Side), o, o.Price, o.Left())
 		e.hold(m, o, +1)
 		e.open.add(o.Seq, o.Created, o, "", o.Symbol)
 		e.watchExpiry(o)

@@ -70,7 +70,7 @@ func (e *Engine) SeedMarket(name string, m exchange.Market, price, lot decimal.D
 	}
 
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	listed := e.bySymbol[m.Symbol]
 	p.end = e.now
 	listed.tape = tape{seq: int64(pastTrades), last: price, past: p}

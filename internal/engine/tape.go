@@ -75,7 +75,7 @@ func (e *Engine) tapeOf(symbol string) *tape {
 // Trades lists the public trades of the market q.Of that keep accepts; a nil keep accepts all.
 func (e *Engine) Trades(q Query, keep func(*Trade) bool) Page[Trade] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.tapeOf(q.Of).trades.page(q, keep)
 }
 
@@ -88,7 +88,7 @@ type Quote struct {
 // Quote is the cheap part of Stats.
 func (e *Engine) Quote(symbol string) Quote {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.quoteOf(symbol)
 }
 
@@ -110,7 +110,7 @@ type Stats struct {
 // Stats gives what a ticker shows.
 func (e *Engine) Stats(symbol string) Stats {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	t, since := e.tapeOf(symbol), e.now.Add(-24*time.Hour)
 	if from := t.search(since); from != t.dayFrom || t.seq != t.daySeq {
 		t.day, t.dayFrom, t.daySeq = sum(since, t.bars[from:]), from, t.seq

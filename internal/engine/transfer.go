@@ -42,12 +42,12 @@ func (e *Engine) Deposit(name string, amount decimal.Decimal) (Transfer, error) 
 		return Transfer{}, fmt.Errorf("%w: a deposit must be above zero", ErrInvalid)
 	}
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	a, err := e.incoming(name, amount)
 	if err != nil {
 		return Transfer{}, err
 	}
-	a.credit(Trading, amount)
+	e.credit(a, Trading, amount)
 	seq, via := e.deposits.next(), a.Networks[0]
 	t := &Transfer{Seq: seq, Transfer: exchange.Transfer{
 		ID: e.opts.DepositID(seq, e.now), Asset: a.Name, Network: via.Name, Address: via.Address, Memo: via.Memo,
@@ -60,7 +60,7 @@ func (e *Engine) Deposit(name string, amount decimal.Decimal) (Transfer, error) 
 // Withdraw takes the amount and its fees from the purse.
 func (e *Engine) Withdraw(w Withdrawal) (Transfer, error) {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	a := e.byAsset[w.Asset]
 	if a == nil || w.ChainFee.Asset != "" && e.byAsset[w.ChainFee.Asset] == nil {
 		return Transfer{}, ErrNoAsset
@@ -86,10 +86,10 @@ func (e *Engine) Withdraw(w Withdrawal) (Transfer, error) {
 	case !e.covers(w.From, a, w.Amount.Add(via.Fee), w.ChainFee):
 		return Transfer{}, ErrFunds
 	}
-	a.debit(w.From, w.Amount.Add(via.Fee))
+	e.debit(a, w.From, w.Amount.Add(via.Fee))
 	fee := exchange.Fee{Asset: a.Name, Amount: via.Fee}
 	if w.ChainFee.Asset != "" {
-		e.byAsset[w.ChainFee.Asset].debit(w.From, w.ChainFee.Amount)
+		e.debit(e.byAsset[w.ChainFee.Asset], w.From, w.ChainFee.Amount)
 		if w.Direct {
 			fee = w.ChainFee
 		}
@@ -108,13 +108,13 @@ func (e *Engine) Withdraw(w Withdrawal) (Transfer, error) {
 // Deposits lists the deposits that keep accepts; a nil keep accepts all.
 func (e *Engine) Deposits(q Query, keep func(*Transfer) bool) Page[Transfer] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.deposits.of(q.Of).page(q, keep)
 }
 
 // Withdrawals lists the withdrawals that keep accepts; a nil keep accepts all.
 func (e *Engine) Withdrawals(q Query, keep func(*Transfer) bool) Page[Transfer] {
 	e.lock()
-	defer e.mu.Unlock()
+	defer e.unlock()
 	return e.withdrawals.of(q.Of).page(q, keep)
 }
