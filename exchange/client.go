@@ -8,6 +8,7 @@ import (
 	"errors"
 	"log/slog"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/bourse/bourse/internal/flight"
@@ -15,18 +16,21 @@ import (
 
 // Client is one account on one exchange. It is safe for concurrent use, and needs no closing.
 type Client struct {
-	driver  Driver
-	info    Info
-	account string // a hash
-	now     func() time.Time
-	log     *slog.Logger
-	settle  time.Duration
-	markets marketCache
-	claims  claims
+	driver   Driver
+	info     Info
+	account  string // a hash
+	now      func() time.Time
+	log      *slog.Logger
+	settle   time.Duration
+	markets  marketCache
+	claims   claims
+	turns    turns
+	margin   time.Duration // from an order's deadline to the proof of its absence
+	delisted sync.Map      // of ID to *Market, for those that only account-wide lists have shown
 }
 
 // New wraps a driver in a Client. It is for the authors of drivers; others use bourse.Open or a provider's New.
-// Of cfg it uses Credentials.Key, whether there is a Signer, Logger, Now and Settle. It does no I/O.
+// Of cfg it uses Credentials.Key, whether there is a Signer, Logger, Now, Settle and Margin. It does no I/O.
 func New(d Driver, cfg Config) (*Client, error) {
 	if d == nil {
 		return nil, refusef(ErrInvalid, "exchange.New needs a Driver")
@@ -40,6 +44,9 @@ func New(d Driver, cfg Config) (*Client, error) {
 		// Nothing tells this account from another, where any order is absent.
 		info.Lacks = append(slices.Clone(info.Lacks), FeatureNotPlaced)
 	}
+	if cfg.Margin < 0 {
+		info.Lacks = append(slices.Clone(info.Lacks), FeatureNotPlaced)
+	}
 	info.Account = ""
 	info.Features = features(d, info)
 	info.Recovery.Tolerance = cmp.Or(info.Recovery.Tolerance, time.Minute)
@@ -48,6 +55,7 @@ func New(d Driver, cfg Config) (*Client, error) {
 	c := &Client{
 		driver: d, info: info, account: hex.EncodeToString(account[:8]),
 		now: cfg.Now, log: cfg.Logger, settle: cmp.Or(cfg.Settle, 3*time.Second),
+		margin: cmp.Or(cfg.Margin, info.Recovery.Margin),
 	}
 	if c.now == nil {
 		c.now = time.Now

@@ -36,6 +36,10 @@ type Config struct {
 	// Settle is how long a call keeps looking for an order whose reply was lost, or whose cancel is queued.
 	// Zero: 3 seconds. Negative: one look.
 	Settle time.Duration
+	// Margin is how long after an order's deadline Resolve waits before it takes finding nothing for ErrNotPlaced.
+	// Zero: the provider's own, which its page gives. Negative: never. It is at least 5 minutes for an order on which
+	// the exchange itself reported a timeout, and has no effect without FeatureNotPlaced.
+	Margin time.Duration
 }
 
 // Event describes one attempt at a request. It holds no secret.

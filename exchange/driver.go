@@ -23,17 +23,20 @@ type Driver interface {
 	// OrderBook gives at least depth levels a side, if there are as many. Depth 0 is the provider's default.
 	OrderBook(ctx context.Context, m Market, depth int) (OrderBook, error)
 	Balances(ctx context.Context) ([]Balance, error)
-	// PlaceOrder may give just the ID, with the status Accepted.
+	// PlaceOrder may give just the ID, with the status Accepted. It also gives whatever the reply echoes, such as the
+	// client id, for the Client to check.
 	PlaceOrder(ctx context.Context, m Market, p Placement) (Order, error)
 	// Order fails with ErrNotFound if the provider shows no such order.
 	Order(ctx context.Context, m Market, id string) (Order, error)
-	// CancelOrder gives the order as it ended, or the zero Order if the reply does not say. It fails with ErrNotFound
-	// if the order is not open.
+	// CancelOrder gives the order as it ended, or else as much as the reply says: its ID, or nothing. It fails with
+	// ErrNotFound if the order is not open.
 	CancelOrder(ctx context.Context, m Market, id string) (Order, error)
 	OpenOrders(ctx context.Context, m Market, q PageQuery) (Page[Order], error)
 }
 
 // Placement is a checked order on its way to a [Driver]. Type is set, and so is ClientID where the provider has them.
+// Trigger is set only for a [StopDriver]. Replaces is set only for an [AmendDriver]: it is the id of the order to amend,
+// ClientID is that order's, and Amount is its new total, the filled part included.
 type Placement struct {
 	OrderRequest
 	// NotBefore and Deadline are on the provider's clock. No attempt may carry a timestamp outside them; if it would,

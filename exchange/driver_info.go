@@ -30,6 +30,9 @@ type Info struct {
 
 	Candles, Orders, Fills, Deposits, Withdrawals ListInfo
 	Recovery                                      Recovery
+	// Stops is for a StopDriver, and Batch for a PlaceBatchDriver or an AmendBatchDriver.
+	Stops StopInfo
+	Batch BatchInfo
 }
 
 // ListInfo describes one of a provider's lists.

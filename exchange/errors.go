@@ -52,15 +52,22 @@ type Error struct {
 	Message  string // the provider's, or ours
 	Err      error  // the cause, such as context.Canceled or a net error
 
-	// RetryAfter is how long the provider asks for quiet. From Resolve, it is how long until absence can be proved.
+	// RetryAfter is how long the provider asks for quiet. For an order whose outcome is unknown, it is how long
+	// until absence can be proved, if it ever can.
 	RetryAfter time.Duration
 	// NoEffect is a Driver's word that the request provably changed nothing; without it, the failure of a write becomes
 	// ErrOutcomeUnknown. Callers go by that kind instead.
 	NoEffect bool
+	// TimedOut is a Driver's word that the exchange itself reported a timeout, by a code of its own. The request may
+	// then be queued inside it, so an order is given longer to appear.
+	TimedOut bool
 	// Pending is for Resolve, when an order's outcome is unknown.
 	Pending Pending
 	// Candidates are the orders that could be the one whose outcome is unknown.
 	Candidates []Order
+	// Replaced is, after a replacement that failed or is in doubt, the old order as last seen. It may have been
+	// cancelled. Its ID is empty if it was not read.
+	Replaced Order
 }
 
 // Error gives the provider, the operation and what went wrong.

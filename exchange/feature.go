@@ -22,6 +22,13 @@ const (
 	FeatureClientID         Feature = "client-id"
 	FeatureMemo             Feature = "memo"
 	FeatureWithdrawClientID Feature = "withdraw-client-id"
+	FeatureStopMarket       Feature = "stop-market"
+	FeatureStopLimit        Feature = "stop-limit"
+	FeatureOCO              Feature = "oco"
+	FeatureTrailing         Feature = "trailing"
+	// FeatureAmend says that a limit order keeps its id when Replaces changes its price or amount. Replaces works
+	// without it too.
+	FeatureAmend Feature = "amend"
 )
 
 // Methods, and what Resolve can conclude.
@@ -36,6 +43,9 @@ const (
 	FeatureWithdraw       Feature = "withdraw"
 	FeatureDo             Feature = "do"
 	FeatureNotPlaced      Feature = "not-placed"
+	FeatureCancelAfter    Feature = "cancel-after"
+	// FeatureBatch says that PlaceOrders sends many orders in one request. It works without that too.
+	FeatureBatch Feature = "batch"
 )
 
 // featureWords name the features in errors, where the token will not do.
@@ -51,6 +61,11 @@ var featureWords = map[Feature]string{
 	FeatureClientID:         "client ids on orders",
 	FeatureMemo:             "memos on withdrawals",
 	FeatureWithdrawClientID: "client ids on withdrawals",
+	FeatureStopMarket:       "stops that fire a market order",
+	FeatureStopLimit:        "stops that fire a limit order",
+	FeatureOCO:              "one-cancels-the-other orders",
+	FeatureTrailing:         "trailing stops",
+	FeatureCancelAfter:      "a dead man's switch",
 	FeatureTrades:           "public trades",
 	FeatureOrderHistory:     "order history",
 	FeatureDepositAddress:   "deposit addresses",
@@ -81,6 +96,12 @@ func features(d Driver, info Info) []Feature {
 	add(FeatureTransfers, implements[TransfersDriver](d))
 	add(FeatureWithdraw, implements[WithdrawDriver](d))
 	add(FeatureDo, implements[CallDriver](d))
+	add(FeatureCancelAfter, implements[CancelAfterDriver](d))
+	add(FeatureBatch, implements[PlaceBatchDriver](d) && info.Batch.Place > 1)
+	add(FeatureAmend, implements[AmendDriver](d) && slices.Contains(info.Features, FeatureAmend))
+	for _, f := range []Feature{FeatureStopMarket, FeatureStopLimit, FeatureOCO, FeatureTrailing} {
+		add(f, implements[StopDriver](d) && slices.Contains(info.Features, f))
+	}
 	add(FeatureNotPlaced, info.Recovery.Margin > 0 && info.ClientIDLength > 0 &&
 		implements[ClockDriver](d) && implements[ClientIDDriver](d))
 	return slices.DeleteFunc(list, func(f Feature) bool { return slices.Contains(info.Lacks, f) })

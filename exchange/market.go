@@ -1,6 +1,8 @@
 package exchange
 
 import (
+	"cmp"
+
 	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/internal/num"
@@ -13,6 +15,8 @@ type Market struct {
 	Base   string `json:"base"`
 	Quote  string `json:"quote"`
 	Active bool   `json:"active"` // whether it takes orders
+	// PostOnly says that for now it takes post-only orders and no others, as before an opening. It is then not Active.
+	PostOnly bool `json:"post_only,omitzero"`
 
 	PriceStep  decimal.Decimal `json:"price_step"`
 	MinPrice   decimal.Decimal `json:"min_price"`
@@ -51,13 +55,16 @@ func (m Market) CeilAmount(amount decimal.Decimal) decimal.Decimal {
 
 // check refuses a well-formed order that breaks one of the market's rules.
 func (m *Market) check(r *OrderRequest) error {
-	if !m.Active {
+	switch {
+	case m.PostOnly && !r.PostOnly:
+		return refusef(ErrInvalid, "%s takes only post-only orders now: set PostOnly, or wait for it to open", m.Symbol)
+	case !m.PostOnly && !m.Active:
 		return refusef(ErrInvalid, "%s is not taking orders now", m.Symbol)
 	}
-	if !r.Price.IsZero() {
-		if err := checkRule(num.Rule{Step: m.PriceStep, Min: m.MinPrice, Max: m.MaxPrice}, "price", r.Price, m.Symbol); err != nil {
-			return err
-		}
+	err := cmp.Or(m.checkPrice("price", r.Price),
+		m.checkPrice("trigger price", r.Trigger.Below), m.checkPrice("trigger price", r.Trigger.Above))
+	if err != nil {
+		return err
 	}
 	if r.Amount.IsZero() {
 		return checkRule(num.Rule{Min: m.MinCost}, "quote amount", r.QuoteAmount, m.Symbol)
@@ -69,6 +76,14 @@ func (m *Market) check(r *OrderRequest) error {
 		return checkRule(num.Rule{Max: m.MaxMarketAmount}, "a market order's amount", r.Amount, m.Symbol)
 	}
 	return m.checkCost(r.Price, r.Amount)
+}
+
+// checkPrice lets zero pass, which is a price that is not set.
+func (m *Market) checkPrice(what string, price decimal.Decimal) error {
+	if price.IsZero() {
+		return nil
+	}
+	return checkRule(num.Rule{Step: m.PriceStep, Min: m.MinPrice, Max: m.MaxPrice}, what, price, m.Symbol)
 }
 
 func (m *Market) checkCost(price, amount decimal.Decimal) error {

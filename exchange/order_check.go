@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"cmp"
+	"errors"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -23,6 +24,9 @@ func (c *Client) checkOrder(r *OrderRequest) error {
 	r.Type = cmp.Or(r.Type, LimitOrder)
 	if err := checkTerms(r); err != nil {
 		return err
+	}
+	if !r.Trigger.IsZero() || r.Replaces != "" {
+		return refusef(errors.ErrUnsupported, "this provider does not offer stops or replacements")
 	}
 	if r.ClientID != "" {
 		if err := c.checkClientID(r.ClientID, FeatureClientID); err != nil {
