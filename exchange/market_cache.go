@@ -21,8 +21,13 @@ const (
 // marketCache holds the market list. Each reason to reload it rests on its own.
 type marketCache struct {
 	current                         atomic.Pointer[catalog]
+	stale                           atomic.Pointer[catalog]
 	aged, unlisted, offRule, refuse reloader
 }
+
+// markStale says that the provider refused an order that passed our checks, so its rules may have changed. It does not
+// wait: the next call that needs the rules loads them.
+func (m *marketCache) markStale() { m.stale.Store(m.current.Load()) }
 
 type reloader struct {
 	flight flight.Group[*catalog]

@@ -23,24 +23,6 @@ const (
 	maxLimiterNote = 2 * time.Second
 )
 
-// Limit is one of a provider's published budgets, and an endpoint's draw on it.
-type Limit struct {
-	Name      string
-	Max       int
-	Per       time.Duration
-	Weight    int  // zero: 1
-	ByAccount bool // otherwise by IP address
-	ByMarket  bool // each Request.Market apart
-	// Header, in canonical form, is where replies report how much is used.
-	Header string
-}
-
-// Times gives the limit with another weight.
-func (l Limit) Times(weight int) Limit {
-	l.Weight = weight
-	return l
-}
-
 // limits is a client's side of its Limiter.
 type limits struct {
 	limiter         exchange.Limiter // nil under NoLimit
