@@ -28,8 +28,8 @@ type Limit struct {
 	// pauses only the budgets that list its code. Any other refusal for rate, and any ban, pauses the whole host.
 	Codes string
 
-	Weight int // zero: 1
-	market string
+	Weight int    // zero: 1
+	Market string // set by For
 }
 
 // Times gives the limit with another weight.
@@ -41,6 +41,6 @@ func (l Limit) Times(weight int) Limit {
 // For gives the limit as it applies to one market. A batch over several markets draws one such limit for each.
 func (l Limit) For(market string) Limit {
 	l.ByMarket = true
-	l.market = market
+	l.Market = market
 	return l
 }
