@@ -38,6 +38,13 @@ const (
 	ExpireToken FaultKind = "expire-token"
 	// Down answers 503 with an HTML page. The request is not processed.
 	Down FaultKind = "down"
+	// ProxyPage processes the request, and answers as a proxy that had refused it would: an HTML page with Status. A
+	// 429 or 418 has a Retry-After of Delay.
+	ProxyPage FaultKind = "proxy-page"
+	// RepeatReply processes the request, and answers with the reply to an earlier one: see Fault.From.
+	RepeatReply FaultKind = "repeat-reply"
+	// CachedReply answers as RepeatReply does. The request is not processed.
+	CachedReply FaultKind = "cached-reply"
 )
 
 // Target is the requests that a fault hits.
@@ -49,6 +56,10 @@ const (
 	Placements  Target = "placements"  // of orders
 	Cancels     Target = "cancels"     // of one order or all
 	Lookups     Target = "lookups"     // of one order, or a list of orders
+	Amendments  Target = "amendments"  // of an order, in place
+	Batches     Target = "batches"     // requests that place, amend or cancel several orders by name
+	Fills       Target = "fills"       // reads of the account's fills
+	Books       Target = "books"       // reads of an order book
 	Withdrawals Target = "withdrawals" // not their history
 	Writes      Target = "writes"      // placements, cancels, withdrawals and any other change
 )
@@ -62,6 +73,12 @@ type Fault struct {
 	// Delay is for DelayRequest, LateRequest, LagLookups and RateLimit. A delay or lag ends when it has passed in real
 	// time or on the sandbox's clock, whichever is first.
 	Delay time.Duration
+	// Status is that of a ProxyPage. Zero: 429. One with which the provider's own gateway turns requests away, such as
+	// Binance's 403, is errors.ErrUnsupported.
+	Status int
+	// From is whose last reply RepeatReply and CachedReply send. Zero: the same endpoint's, or else any request's. The
+	// fault waits until there is such a reply that no fault has spoiled.
+	From Target
 }
 
 // Inject adds a fault. A request suffers the oldest one that fits it. A fault that fits no request of the provider's,
@@ -70,13 +87,19 @@ func (x *Exchange) Inject(f Fault) error {
 	if x.site == nil {
 		return x.failed("inject", errUnknown)
 	}
-	fault := front.Fault{Kind: front.Kind(f.Kind), On: front.Target(f.On), Times: f.Times, Delay: f.Delay}
+	fault := front.Fault{
+		Kind: front.Kind(f.Kind), On: front.Target(f.On), Times: f.Times, Delay: f.Delay, Status: f.Status,
+		From: front.Target(f.From),
+	}
 	return x.failed("inject", x.site.Inject(fault))
 }
 
 // Chaos spoils a share of all requests, from 0 to 1, with a mix of every kind of fault until [Exchange.Heal]. Its delays
 // and lags last 10 to 50 ms, and its rate limits have a Retry-After of 0. The same seed and the same sequence of requests
 // give the same faults. Injected faults come first.
+//
+// It deals only what a correct client can come through. A proxy's page, with status 401, 403, 404, 413, 418, 429 or
+// 451, hits writes and lookups. A repeated reply hits placements, and is that of an accepted order or of a lookup.
 func (x *Exchange) Chaos(seed uint64, rate float64) {
 	if x.site != nil {
 		x.site.Chaos(seed, rate)

@@ -79,7 +79,10 @@ func (c *client) send(ctx context.Context, line string) (answer, string, error) 
 
 // outcome is CoinEx's code, or what came in its place.
 func (c *client) outcome(ctx context.Context, line string) string {
-	resp, body, err := c.send(ctx, line)
+	return classify(c.send(ctx, line))
+}
+
+func classify(resp answer, body string, err error) string {
 	var reply struct{ Code json.Number }
 	switch {
 	case err != nil:
@@ -94,6 +97,19 @@ func (c *client) outcome(ctx context.Context, line string) string {
 
 func (c *client) place(ctx context.Context, price string) string {
 	return c.outcome(ctx, placement(price))
+}
+
+// placeAs is place with a client id, which the reply must echo. It gives one name to all of a proxy's refusals.
+func (c *client) placeAs(ctx context.Context, price, id string) string {
+	resp, body, err := c.send(ctx, placement(price)+"&client_id="+id)
+	switch outcome := classify(resp, body, err); {
+	case strings.HasPrefix(outcome, "page 4"):
+		return "page 4xx"
+	case outcome == "0" && !strings.Contains(body, `"client_id":"`+id+`"`):
+		return "another's"
+	default:
+		return outcome
+	}
 }
 
 // onBothProtocols also checks that the server logs nothing.
@@ -134,6 +150,7 @@ func TestEachFaultSpoilsOneOrder(t *testing.T) {
 		sandbox.RateLimit:   {"213", 0, 0},
 		sandbox.ClockSkew:   {"227", 0, 0},
 		sandbox.Down:        {"page 503", 0, 0},
+		sandbox.ProxyPage:   {"page 429", 1, 1},
 	} {
 		t.Run(string(kind), func(t *testing.T) {
 			onBothProtocols(t, func(t *testing.T, s *sandbox.Server, x *sandbox.Exchange, c *client) {
@@ -281,7 +298,7 @@ func TestUnderChaosTheLedgerAgreesWithEveryOutcome(t *testing.T) {
 			group.Go(func() {
 				for n := caller * each; n < (caller+1)*each; n++ {
 					price := []string{"50000", "61000"}[n%2]
-					outcomes[n] = c.outcome(t.Context(), fmt.Sprint(placement(price), "&client_id=", n))
+					outcomes[n] = c.placeAs(t.Context(), price, fmt.Sprint(n))
 				}
 			})
 		}
@@ -294,7 +311,7 @@ func TestUnderChaosTheLedgerAgreesWithEveryOutcome(t *testing.T) {
 		}
 		want := map[string][]int{
 			"0": {1}, "cut 200": {1}, "page 502": {1}, "page 504": {1}, "no reply": {0, 1},
-			"213": {0}, "227": {0}, "page 503": {0},
+			"213": {0}, "227": {0}, "page 503": {0}, "another's": {0, 1}, "page 4xx": {1},
 		}
 		for n, outcome := range outcomes {
 			assert.Contains(t, want[outcome], placed[fmt.Sprint(n)], outcome)

@@ -3,7 +3,6 @@ package front
 import (
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"slices"
 	"time"
 )
@@ -11,7 +10,7 @@ import (
 // Kind is what goes wrong. Package sandbox documents each.
 type Kind string
 
-// The kinds.
+// The kinds that hit requests.
 const (
 	DropRequest  Kind = "drop-request"
 	DelayRequest Kind = "delay-request"
@@ -24,17 +23,22 @@ const (
 	ClockSkew    Kind = "clock-skew"
 	ExpireToken  Kind = "expire-token"
 	Down         Kind = "down"
+	ProxyPage    Kind = "proxy-page"
+	RepeatReply  Kind = "repeat-reply"
+	CachedReply  Kind = "cached-reply"
 )
 
-var kinds = []Kind{
+var requestKinds = []Kind{
 	DropRequest, DelayRequest, LateRequest, DropReply, CutReply, ErrorPage, LagLookups, RateLimit, ClockSkew,
-	ExpireToken, Down,
+	ExpireToken, Down, ProxyPage, RepeatReply, CachedReply,
 }
 
 // processed reports whether a request that suffers k still reaches its handler.
 func (k Kind) processed() bool {
-	return k != DropRequest && k != RateLimit && k != ClockSkew && k != Down
+	return !slices.Contains([]Kind{DropRequest, RateLimit, ClockSkew, Down, CachedReply}, k)
 }
+
+func (k Kind) repeats() bool { return k == RepeatReply || k == CachedReply }
 
 // Target is a set of requests.
 type Target string
@@ -43,52 +47,76 @@ type Target string
 const (
 	AnyRequest  Target = ""
 	Placements  Target = "placements"
+	Amendments  Target = "amendments"
+	Batches     Target = "batches"
 	Cancels     Target = "cancels"
 	Lookups     Target = "lookups"
+	Fills       Target = "fills"
+	Books       Target = "books"
 	Withdrawals Target = "withdrawals"
 	Writes      Target = "writes"
+	Streams     Target = "streams"
 )
 
-var targets = map[Target][]Class{
-	AnyRequest:  {Read, Lookup, Place, Cancel, Withdraw, Write},
-	Placements:  {Place},
-	Cancels:     {Cancel},
-	Lookups:     {Lookup},
-	Withdrawals: {Withdraw},
-	Writes:      {Place, Cancel, Withdraw, Write},
+var targets = []Target{
+	AnyRequest, Placements, Amendments, Batches, Cancels, Lookups, Fills, Books, Withdrawals, Writes, Streams,
+}
+
+var classTargets = map[Class]Target{
+	Lookup: Lookups, FillList: Fills, Depth: Books, Place: Placements, Amend: Amendments, Cancel: Cancels,
+	Withdraw: Withdrawals,
+}
+
+func (t Target) has(e *Endpoint) bool {
+	switch t {
+	case AnyRequest:
+		return true
+	case Writes:
+		return e.Class.writes()
+	case Batches:
+		return e.Is(Batch)
+	}
+	return classTargets[e.Class] == t
 }
 
 // Fault spoils the next Times requests of its target: one if Times is zero, all if it is negative.
 type Fault struct {
-	Kind  Kind
-	On    Target
-	Times int
-	Delay time.Duration
+	Kind   Kind
+	On     Target
+	Times  int
+	Delay  time.Duration
+	Status int    // of a ProxyPage
+	From   Target // whose reply is repeated
 }
 
-func (f *Fault) hits(route Route) bool {
+func (f *Fault) hits(e *Endpoint) bool {
 	switch {
-	case f.Kind == LagLookups && f.On == Cancels:
-		return route.Class == Cancel && route.Queued
-	case f.Kind == LagLookups: // it is the placement that lags, whichever request shows it
-		return route.Class == Place && f.On != Withdrawals
-	case f.Kind == ClockSkew && !route.Timed, f.Kind == ExpireToken && !route.Bearer:
+	case !slices.Contains(requestKinds, f.Kind):
+		return false
+	case f.Kind == LagLookups:
+		return f.lags(e)
+	case f.Kind == ClockSkew && !e.Is(Timed), f.Kind == ExpireToken && !e.Is(Bearer):
 		return false
 	}
-	return slices.Contains(targets[f.On], route.Class)
+	return f.On.has(e)
+}
+
+func (f *Fault) lags(e *Endpoint) bool {
+	switch f.On {
+	case Cancels, Amendments:
+		return f.On.has(e) && e.Is(Queued)
+	case Batches:
+		return f.On.has(e) && e.Class == Place
+	case Withdrawals, Books, Streams:
+		return false
+	}
+	return e.Class == Place // it is the placement that lags, whichever request shows it
 }
 
 // Inject queues a fault behind those that are waiting.
 func (s *Site) Inject(f Fault) error {
-	switch {
-	case !slices.Contains(kinds, f.Kind):
-		return fmt.Errorf("unknown fault kind %.40q: use one of %v", f.Kind, kinds)
-	case targets[f.On] == nil:
-		return fmt.Errorf("unknown fault target %.40q: use one of the Target constants", f.On)
-	case f.Delay < 0, f.Delay == 0 && f.Kind == LagLookups:
-		return fmt.Errorf("%s needs a Delay above zero", f.Kind)
-	case !slices.ContainsFunc(s.routes, f.hits):
-		return fmt.Errorf("%w: no such request to this provider can suffer %s", errors.ErrUnsupported, f.Kind)
+	if err := s.check(f); err != nil {
+		return err
 	}
 	if f.Times == 0 {
 		f.Times = 1
@@ -99,11 +127,30 @@ func (s *Site) Inject(f Fault) error {
 	return nil
 }
 
-// Chaos spoils a share of the requests that no injected fault does.
-func (s *Site) Chaos(seed uint64, rate float64) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.chaos, s.chaosRate = rand.New(rand.NewPCG(seed, 0)), rate
+func (s *Site) check(f Fault) error {
+	fits := func(e Endpoint) bool { return f.hits(&e) }
+	switch {
+	case !slices.Contains(requestKinds, f.Kind):
+		return fmt.Errorf("unknown fault kind %.40q: use one of %v", f.Kind, requestKinds)
+	case !slices.Contains(targets, f.On):
+		return fmt.Errorf("unknown fault target %.40q: use one of the Target constants", f.On)
+	case !slices.Contains(targets, f.From), f.From == Streams:
+		return fmt.Errorf("no reply can come from %.40q: use one of the Target constants", f.From)
+	case f.From != AnyRequest && !f.Kind.repeats():
+		return fmt.Errorf("%s takes no From: only %s and %s do", f.Kind, RepeatReply, CachedReply)
+	case f.Status != 0 && f.Kind != ProxyPage:
+		return fmt.Errorf("%s takes no Status: only %s does", f.Kind, ProxyPage)
+	case f.Status != 0 && (f.Status < 400 || f.Status > 599):
+		return fmt.Errorf("%s needs a Status from 400 to 599, not %d", f.Kind, f.Status)
+	case slices.Contains(s.ownPages, f.Status):
+		return fmt.Errorf("%w: a page with status %d is this provider's own, and means that nothing was forwarded",
+			errors.ErrUnsupported, f.Status)
+	case f.Delay < 0, f.Delay == 0 && f.Kind == LagLookups:
+		return fmt.Errorf("%s needs a Delay above zero", f.Kind)
+	case !slices.ContainsFunc(s.api.Endpoints, fits):
+		return fmt.Errorf("%w: no such request to this provider can suffer %s", errors.ErrUnsupported, f.Kind)
+	}
+	return nil
 }
 
 // Requests counts the requests so far, and those of them that a fault hit.
@@ -113,32 +160,50 @@ func (s *Site) Requests() (total, spoiled int) {
 	return s.total, s.spoiled
 }
 
+// fate is what is to happen to a request.
+type fate struct {
+	Fault
+	pending *postponed // with DelayRequest and LateRequest
+	earlier Reply      // with RepeatReply and CachedReply
+}
+
 // spoil decides a request's fate. It postpones land in the same step, so that Heal cannot slip in between.
-func (s *Site) spoil(r *Request, route Route, land func()) (fault Fault, pending *postponed) {
+func (s *Site) spoil(r *Request, land func()) (f fate) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.total++
 	if s.closed {
-		return Fault{}, nil
+		return fate{}
 	}
+
 	// A lag concerns the order and the other kinds the connection, so a request can suffer one of each.
-	fault = s.next(func(f *Fault) bool { return f.Kind != LagLookups && f.hits(route) })
-	if fault.Kind.processed() {
-		r.Lag = s.next(func(f *Fault) bool { return f.Kind == LagLookups && f.hits(route) }).Delay
+	f.Fault = s.next(func(waiting *Fault) bool {
+		if waiting.Kind == LagLookups || !waiting.hits(r.Endpoint) {
+			return false
+		}
+		if waiting.Kind.repeats() {
+			f.earlier = s.delivered.latest(waiting.From, r.Endpoint)
+			return f.earlier.Status != 0
+		}
+		return true
+	})
+	if f.Kind.processed() {
+		r.Lag = s.next(func(waiting *Fault) bool { return waiting.Kind == LagLookups && waiting.hits(r.Endpoint) }).Delay
 	}
-	if fault.Kind == "" && r.Lag == 0 && s.chaos != nil && s.chaos.Float64() < s.chaosRate {
-		fault, r.Lag = s.draw(route)
+	if f.Kind == "" && r.Lag == 0 && s.chaos != nil {
+		f, r.Lag = s.chaos.request(r.Endpoint, &s.delivered)
 	}
-	if fault.Kind != "" || r.Lag > 0 {
+
+	if f.Kind != "" || r.Lag > 0 {
 		s.spoiled++
 	}
-	if fault.Kind == DelayRequest || fault.Kind == LateRequest {
-		pending = s.postpone(fault.Delay, land)
+	if f.Kind == DelayRequest || f.Kind == LateRequest {
+		f.pending = s.postpone(f.Delay, land)
 	}
-	return fault, pending
+	return f
 }
 
-// next uses up one turn of the first waiting fault that fits.
+// next uses up one turn of the first waiting fault that fits. It needs s.mu.
 func (s *Site) next(fits func(*Fault) bool) Fault {
 	i := slices.IndexFunc(s.faults, fits)
 	if i < 0 {
@@ -151,20 +216,4 @@ func (s *Site) next(fits func(*Fault) bool) Fault {
 		f.Times--
 	}
 	return *f
-}
-
-// draw picks among the faults that the route can suffer. A third of the spoiled placements also lag, since a lost reply
-// with a lookup that finds nothing is the hardest case for a client.
-func (s *Site) draw(route Route) (f Fault, lag time.Duration) {
-	short := func() time.Duration { return time.Duration(10+s.chaos.IntN(41)) * time.Millisecond }
-	for f.Kind == "" || !f.hits(route) {
-		f.Kind = kinds[s.chaos.IntN(len(kinds))]
-	}
-	if f.Kind == DelayRequest || f.Kind == LateRequest {
-		f.Delay = short()
-	}
-	if f.Kind == LagLookups || route.Class == Place && s.chaos.IntN(3) == 0 {
-		lag = short()
-	}
-	return f, lag
 }

@@ -1,15 +1,19 @@
-// Package front is what the simulated providers share: routing, bounded input, rate limits and faults.
+// Package front is what the simulated providers share: routing, bounded input, rate limits, sockets and faults.
 //
-// A provider is a [Provider] value. Its [Front] declares routes whose handlers turn a [Request] into a [Reply] and
-// never touch the connection, so that a [Site] can delay, drop or spoil either one.
+// A provider is a declaration, its [API], and handlers that translate between its wire format and the engine. A [Site]
+// takes every request through the same steps:
+//
+//  1. It finds the [Endpoint], and decides what fault the request suffers.
+//  2. API.Read gives the parameters, and the endpoint's costs are drawn.
+//  3. API.Authenticate checks the request, if the endpoint is Signed.
+//  4. The handler runs. A parameter that it found at fault outranks whatever it returns.
+//  5. API.Wrap puts the result in its envelope, or API.Refuse words the error of any step.
+//
+// Handlers never touch the connection, so that a Site can delay, drop or spoil a request or its reply.
 package front
 
 import (
-	"bytes"
-	"encoding/json"
-	"net/http"
-	"strconv"
-	"time"
+	"errors"
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/internal/engine"
@@ -21,7 +25,12 @@ type Provider struct {
 	Credentials auth.Credentials // of the demo account
 	// Engine sets up the exchange; nil if the provider is none. Its caps on open orders apply only with rate limits on.
 	Engine *engine.Options
-	// New builds the front. The engine has been seeded, and New may list more or change the markets' rules.
+	// OwnPages are the statuses with which the provider's own gateway is documented to send an HTML page and forward
+	// nothing. A client may trust those, so the ProxyPage fault never imitates them.
+	OwnPages []int
+	// Declare builds the front. The engine has been seeded, and Declare may list more or change the markets' rules.
+	Declare func(Env) (API, error)
+	// New is for a front that serves its routes itself, in place of Declare.
 	New func(Env) (Front, error)
 }
 
@@ -29,112 +38,49 @@ type Provider struct {
 type Env struct {
 	Engine      *engine.Engine
 	Credentials auth.Credentials
-	Limiter     *Limiter // for costs that Route.Costs cannot state
+	Limiter     *Limiter
 	Tokens      *Tokens
 }
 
-// Front speaks one provider's protocol. It is called from many goroutines at once.
-type Front interface {
-	Routes() []Route
-	// Refuse words a refusal that is decided outside the front. The Site adds Retry-After.
-	Refuse(*Request, Refusal) Reply
+// API declares one provider's protocol. Its functions are called from many goroutines at once.
+type API struct {
+	Endpoints []Endpoint
+	// Read gives a request's parameters. Nil: ReadParams.
+	Read Reader
+	// Authenticate checks a request to a Signed endpoint.
+	Authenticate func(*Request) error
+	// Wrap gives the body that carries a handler's result, with status 200. Nil: the result is the body.
+	Wrap func(r *Request, result any) any
+	// Refuse words any error: a handler's, the engine's, a *ParamError, and those below. The Site adds Retry-After to
+	// the refusal of a *LimitError.
+	Refuse func(*Request, error) Reply
+	// Around, if set, runs in place of steps 2 to 5, which serve performs. The parameters have been read and the
+	// Costs worked out. It is for bans, refunds, and headers that Cost.Header cannot state.
+	Around func(r *Request, serve func() Reply) Reply
 }
 
-// Refusal is a reason to turn a request away unread.
-type Refusal int
-
-// The refusals.
-const (
-	NoRoute    Refusal = iota // no such method and path
-	TooLarge                  // the body is over MaxBody
-	TooFast                   // over a rate limit
-	StaleClock                // the timestamp is outside the provider's window
+// The refusals that are decided outside a front. Its Refuse must word each.
+var (
+	ErrNoRoute  = errors.New("the sandbox has no such endpoint")
+	ErrTooLarge = errors.New("the body is too large")
+	ErrTooFast  = errors.New("too many requests") // always inside a *LimitError
+	ErrStale    = errors.New("the timestamp is outside the window")
 )
 
-// Route is one endpoint.
-type Route struct {
-	// Pattern is as for http.ServeMux: "GET /v1/address/{coin}".
-	Pattern string
-	// When tells apart routes that have the same Pattern; the first to accept the request gets it. Nil accepts all.
-	When func(*Request) bool
-	// Class says which faults' targets the route belongs to.
-	Class Class
-	// Timed marks a route that judges a timestamp, and Bearer one that needs a token. Only those suffer the ClockSkew
-	// and ExpireToken faults. The handler does the checking.
-	Timed, Bearer bool
-	// Queued marks a cancel whose handler uses Request.Queue. Only those suffer LagLookups.
-	Queued bool
-	// Costs are drawn before the handler runs.
-	Costs  []Cost
-	Handle func(*Request) Reply
-}
-
-// Class is what a route does.
-type Class int
-
-// The classes.
-const (
-	Read   Class = iota // any other read; also a token request
-	Lookup              // reads one order or a list of them
-	Place
-	Cancel
-	Withdraw
-	Write // any other write
-)
-
-// MaxBody is the size of the largest request body.
-const MaxBody = 1 << 20
-
-// Request is a request that has been read whole. Its client may be long gone.
-type Request struct {
-	*http.Request // for Method, URL, Header and PathValue; its Body is spent
-	Payload       []byte
-	// Now is the provider's time when the request is processed, which for a delayed one is not when it arrived.
-	Now time.Time
-	// Lag is the LagLookups fault. A handler that places an order passes it on in engine.Request.
-	Lag time.Duration
-
-	site *Site
-}
-
-// Queue runs work that the provider only acknowledges, such as a cancel: at once, or after Lag if there is one.
-func (r *Request) Queue(work func()) {
-	if r.Lag == 0 {
-		work()
-		return
+// Word gives the provider's refusal for an error: the error itself if it is one, or else the table's entry for its
+// outermost cause that has one.
+func Word[T error](err error, table map[error]T) (T, bool) {
+	if own, ok := errors.AsType[T](err); ok {
+		return own, true
 	}
-	r.site.mu.Lock()
-	defer r.site.mu.Unlock()
-	r.site.postpone(r.Lag, work)
-}
-
-// Reply is a whole response.
-type Reply struct {
-	Status int
-	Header http.Header
-	Body   []byte
-}
-
-// JSON is a reply that holds v. Decimals come out as strings with no exponent.
-func JSON(status int, v any) Reply {
-	var body bytes.Buffer
-	encoder := json.NewEncoder(&body)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(v); err != nil {
-		return page(http.StatusInternalServerError, err.Error())
+	var found error
+	for cause := range table {
+		// Of two causes that both match, the one that wraps the other says more.
+		if errors.Is(err, cause) && (found == nil || errors.Is(cause, found)) {
+			found = cause
+		}
 	}
-	header := http.Header{"Content-Type": {"application/json;charset=UTF-8"}}
-	return Reply{Status: status, Header: header, Body: bytes.TrimSuffix(body.Bytes(), []byte("\n"))}
-}
-
-// RetryAfter sets that header, rounded up to whole seconds.
-func (r Reply) RetryAfter(d time.Duration) Reply {
-	seconds := int64(d / time.Second)
-	if d%time.Second > 0 {
-		seconds++
-	}
-	r.Header.Set("Retry-After", strconv.FormatInt(seconds, 10))
-	return r
+	return table[found], found != nil
 }
 
 // Map turns the engine's rows into a provider's. The result is never nil, so that it encodes as an array.

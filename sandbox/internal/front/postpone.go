@@ -59,6 +59,9 @@ func (s *Site) land(ready func(*postponed) bool) {
 func (s *Site) CatchUp() {
 	now := s.clock()
 	s.land(func(p *postponed) bool { return !p.due.After(now) })
+	if s.built.Load() && s.Engine != nil {
+		s.Engine.Tick()
+	}
 }
 
 // Heal ends all faults, lands the delayed requests at once and ends all lag.

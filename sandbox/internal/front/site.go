@@ -1,13 +1,11 @@
 package front
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"html"
 	"io"
 	"maps"
-	"math/rand/v2"
 	"net/http"
 	"slices"
 	"strconv"
@@ -24,17 +22,17 @@ type Site struct {
 	// Build builds and seeds the provider, once. Call it before using the Engine or injecting a fault.
 	Build func() error
 
-	built  atomic.Bool
-	front  Front
-	routes []Route
-	mux    *http.ServeMux
-	clock  func() time.Time
-	skew   atomic.Int64
+	built    atomic.Bool
+	api      API
+	ownPages []int
+	mux      *http.ServeMux
+	clock    func() time.Time
+	skew     atomic.Int64
 
 	mu             sync.Mutex
 	faults         []*Fault
-	chaos          *rand.Rand
-	chaosRate      float64
+	chaos          *chaos
+	delivered      delivered
 	postponed      map[*postponed]bool
 	total, spoiled int
 	closed         bool
@@ -44,8 +42,8 @@ type Site struct {
 // provider. It starts no goroutine.
 func Plan(p Provider, clock func() time.Time, rateLimits bool) *Site {
 	s := &Site{
-		Env: Env{Credentials: p.Credentials, Limiter: &Limiter{Enforced: rateLimits}, Tokens: &Tokens{}},
-		mux: http.NewServeMux(), clock: clock, postponed: map[*postponed]bool{},
+		Env:      Env{Credentials: p.Credentials, Limiter: &Limiter{Enforced: rateLimits}, Tokens: &Tokens{}},
+		ownPages: p.OwnPages, mux: http.NewServeMux(), clock: clock, postponed: map[*postponed]bool{},
 	}
 	started := clock()
 	s.Build = sync.OnceValue(func() error { return s.build(p, started) })
@@ -70,16 +68,15 @@ func (s *Site) build(p Provider, started time.Time) error {
 		}
 	}
 	var err error
-	if s.front, err = p.New(s.Env); err != nil {
+	if s.api, err = p.declare(s.Env); err != nil {
 		return err
 	}
-	s.routes = s.front.Routes()
-	byPattern := map[string][]Route{"/": nil}
-	for _, route := range s.routes {
-		byPattern[route.Pattern] = append(byPattern[route.Pattern], route)
+	byPattern := map[string][]*Endpoint{"/": nil}
+	for i, e := range s.api.Endpoints {
+		byPattern[e.Pattern] = append(byPattern[e.Pattern], &s.api.Endpoints[i])
 	}
-	for pattern, routes := range byPattern {
-		s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, routes) })
+	for pattern, endpoints := range byPattern {
+		s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, endpoints) })
 	}
 	return nil
 }
@@ -98,46 +95,60 @@ func (s *Site) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	s.mux.ServeHTTP(w, r)
 }
 
-func (s *Site) serve(w http.ResponseWriter, hr *http.Request, routes []Route) {
-	r, route := s.read(w, hr, routes)
+func (s *Site) serve(w http.ResponseWriter, hr *http.Request, endpoints []*Endpoint) {
+	r := s.read(w, hr, endpoints)
 	var late Reply // of a postponed request, once it has landed
-	fault, pending := s.spoil(r, route, func() { late = s.process(r, route) })
+	fate := s.spoil(r, func() { late = s.process(r) })
 
 	var reply Reply
-	switch fault.Kind {
+	switch fate.Kind {
 	case DropRequest:
 		kill()
 	case DelayRequest:
 		select {
-		case <-pending.landed:
+		case <-fate.pending.landed:
 			reply = late
 		case <-hr.Context().Done():
 			kill()
 		}
 	case LateRequest:
-		reply = page(http.StatusGatewayTimeout, "The upstream server did not answer in time.")
+		reply = Page(http.StatusGatewayTimeout, "The upstream server did not answer in time.")
 	case DropReply:
-		s.process(r, route)
+		s.process(r)
 		kill()
 	case CutReply:
-		reply = s.process(r, route)
+		reply = s.process(r)
 		reply.Status, reply.Body = http.StatusOK, reply.Body[:len(reply.Body)/2]
 	case ErrorPage:
-		s.process(r, route)
-		reply = page(http.StatusBadGateway, "The upstream server sent no valid reply.")
+		s.process(r)
+		reply = Page(http.StatusBadGateway, "The upstream server sent no valid reply.")
+	case ProxyPage:
+		s.process(r)
+		reply = proxyPage(fate.Fault)
+	case RepeatReply:
+		s.process(r)
+		reply = fate.earlier
+	case CachedReply:
+		reply = fate.earlier
 	case RateLimit:
-		reply = s.front.Refuse(r, TooFast).RetryAfter(fault.Delay)
+		reply = s.refuse(r, &LimitError{Wait: fate.Delay})
 	case ClockSkew:
-		reply = s.front.Refuse(r, StaleClock)
+		reply = s.refuse(r, ErrStale)
 	case ExpireToken:
 		s.Tokens.revoke()
-		reply = s.process(r, route)
+		reply = s.process(r)
 	case Down:
-		reply = page(http.StatusServiceUnavailable, "The service is down for maintenance.")
+		reply = Page(http.StatusServiceUnavailable, "The service is down for maintenance.")
 	default:
-		reply = s.process(r, route)
+		reply = s.process(r)
+		s.mu.Lock()
+		s.delivered.add(r.Endpoint, reply)
+		s.mu.Unlock()
 	}
+	s.write(w, reply)
+}
 
+func (s *Site) write(w http.ResponseWriter, reply Reply) {
 	maps.Copy(w.Header(), reply.Header)
 	w.Header().Set("Date", s.Now().UTC().Format(http.TimeFormat)) // some providers have no other clock
 	w.Header().Set("Content-Length", strconv.Itoa(len(reply.Body)))
@@ -145,47 +156,38 @@ func (s *Site) serve(w http.ResponseWriter, hr *http.Request, routes []Route) {
 	_, _ = w.Write(reply.Body)
 }
 
+func proxyPage(f Fault) Reply {
+	reply := Page(cmp.Or(f.Status, http.StatusTooManyRequests), "The proxy has refused this request.")
+	if reply.Status == http.StatusTooManyRequests || reply.Status == http.StatusTeapot {
+		return reply.RetryAfter(f.Delay)
+	}
+	return reply
+}
+
 // kill closes an HTTP/1.1 connection or resets an HTTP/2 stream. The server does not log this panic.
 func kill() { panic(http.ErrAbortHandler) }
 
-// read takes in a whole request, so that it can outlive its connection, and finds its route.
-func (s *Site) read(w http.ResponseWriter, hr *http.Request, routes []Route) (*Request, Route) {
+// read takes in a whole request, so that it can outlive its connection, and finds its endpoint.
+func (s *Site) read(w http.ResponseWriter, hr *http.Request, endpoints []*Endpoint) *Request {
 	body, bodyErr := io.ReadAll(http.MaxBytesReader(w, hr.Body, MaxBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](bodyErr); bodyErr != nil && !tooLarge {
 		kill()
 	}
-	r := &Request{Request: hr.Clone(context.WithoutCancel(hr.Context())), Payload: body, Now: s.Now(), site: s}
-	refuse := func(why Refusal) Route {
-		return Route{Handle: func(r *Request) Reply { return s.front.Refuse(r, why) }}
+	r := &Request{
+		Request: hr.Clone(context.WithoutCancel(hr.Context())), Params: &Params{}, Payload: body, Now: s.Now(), site: s,
 	}
-	i := slices.IndexFunc(routes, func(route Route) bool { return route.When == nil || route.When(r) })
+	i := slices.IndexFunc(endpoints, func(e *Endpoint) bool { return e.When == nil || e.When(r) })
 	switch {
 	case bodyErr != nil:
-		return r, refuse(TooLarge)
+		r.Endpoint = refusing(ErrTooLarge)
 	case i < 0:
-		return r, refuse(NoRoute)
+		r.Endpoint = refusing(ErrNoRoute)
+	default:
+		r.Endpoint = endpoints[i]
 	}
-	return r, routes[i]
+	return r
 }
 
-func (s *Site) process(r *Request, route Route) (reply Reply) {
-	// A postponed request runs outside the server, where a front's bug would end the user's whole test run.
-	defer func() {
-		if cause := recover(); cause != nil {
-			reply = page(http.StatusInternalServerError, fmt.Sprint("The sandbox has a bug: ", cause))
-		}
-	}()
-	r.Now = s.Now()
-	if wait := s.Limiter.Take(r.Now, route.Costs...); wait > 0 {
-		return s.front.Refuse(r, TooFast).RetryAfter(wait)
-	}
-	return route.Handle(r)
-}
-
-// page is what a proxy in front of the provider would answer.
-func page(status int, text string) Reply {
-	title := strconv.Itoa(status) + " " + http.StatusText(status)
-	body := "<!DOCTYPE html>\n<html><head><title>" + title + "</title></head>\n<body><h1>" + title + "</h1><p>" +
-		html.EscapeString(text) + "</p></body></html>\n"
-	return Reply{Status: status, Header: http.Header{"Content-Type": {"text/html; charset=utf-8"}}, Body: []byte(body)}
+func refusing(why error) *Endpoint {
+	return &Endpoint{Read: Unread, Handle: func(*Request) (any, error) { return nil, why }}
 }
