@@ -11,6 +11,7 @@ import (
 // Request is one attempt at a call, exactly as it will be sent. A Signer may change Query, Body and Header.
 type Request struct {
 	Method string
+	Host   string // as in the Host header: "api.example.com", with a port if the URL has one
 	Path   string // escaped, with the API version: "/v1/order/limit"
 	Query  string // encoded, without "?"
 	Body   []byte

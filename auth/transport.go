@@ -2,6 +2,7 @@ package auth
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -63,7 +64,7 @@ func (t *Transport) send(base http.RoundTripper, req *http.Request, body []byte)
 	}
 	path, _, _ := strings.Cut(out.URL.RequestURI(), "?")
 	r := &Request{
-		Method: out.Method, Path: path, Query: out.URL.RawQuery,
+		Method: out.Method, Host: cmp.Or(out.Host, out.URL.Host), Path: path, Query: out.URL.RawQuery,
 		Body: bytes.Clone(body), Header: out.Header, Time: now(),
 	}
 	if err := t.Signer.Sign(req.Context(), r); err != nil {

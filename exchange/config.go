@@ -19,6 +19,9 @@ type Config struct {
 	// BaseURL is "https://host", without the API version. It replaces every host of the provider. Keys go over plain
 	// HTTP only to loopback, or through an HTTPClient of your own.
 	BaseURL string
+	// StreamURL is "wss://host", and replaces every host of the provider's sockets. Empty: those of the provider's site,
+	// or BaseURL itself if that is not one of the provider's.
+	StreamURL string
 	// Testnet trades play money. It is an error where the provider has none.
 	Testnet bool
 	// HTTPClient must not retry. Its redirects are never followed. Nil: a pool fit for many callers, and HTTPS_PROXY.

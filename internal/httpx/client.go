@@ -28,6 +28,8 @@ type Provider struct {
 	Name string
 	// Hosts are the base URLs that Endpoint.Host counts into.
 	Hosts []Host
+	// Serial says that signed calls are signed and sent one at a time.
+	Serial bool
 	// OneBan says that a ban from one host pauses them all.
 	OneBan bool
 	// OrderRateCode is the code, if any, that refuses only for the account's count of orders. It pauses the endpoint's
@@ -47,6 +49,7 @@ type Provider struct {
 
 // Host is one of a provider's base URLs.
 type Host struct {
+	URL           string // as the driver kit has resolved it
 	Live, Testnet string // either is empty if there is none
 	Override      string // from an option; it wins over Config.BaseURL
 }
@@ -145,12 +148,12 @@ var apiVersion = regexp.MustCompile(`/v[0-9]+/*$`)
 
 func (h Host) resolve(provider string, cfg exchange.Config) (*url.URL, error) {
 	base := h.Live
-	if cfg.Testnet {
+	if cfg.Testnet && h.URL == "" {
 		if base = h.Testnet; base == "" {
 			return nil, ConfigError(provider, errors.ErrUnsupported, "this provider has no testnet: use the sandbox package")
 		}
 	}
-	if base = cmp.Or(h.Override, cfg.BaseURL, base); base == "" {
+	if base = cmp.Or(h.URL, h.Override, cfg.BaseURL, base); base == "" {
 		return nil, ConfigError(provider, exchange.ErrInvalid, `this provider has no default host: set BaseURL to "https://host"`)
 	}
 
@@ -168,8 +171,7 @@ func (h Host) resolve(provider string, cfg exchange.Config) (*url.URL, error) {
 		fault = "has a user, a query or a fragment"
 	case apiVersion.MatchString(u.Path):
 		fault = "ends in an API version, which each call adds"
-	case u.Scheme == "http" && !loopback(u.Hostname()) && cfg.HTTPClient == nil &&
-		(cfg.Signer != nil || cfg.Credentials != auth.Credentials{}):
+	case u.Scheme == "http" && ExposesKeys(u.Hostname(), cfg):
 		fault = "is plain HTTP, which would expose signed requests"
 	default:
 		return u, nil
@@ -177,9 +179,16 @@ func (h Host) resolve(provider string, cfg exchange.Config) (*url.URL, error) {
 	return nil, ConfigError(provider, exchange.ErrInvalid, `the base URL %s: set BaseURL to "https://host"`, fault)
 }
 
+// ExposesKeys reports whether a connection to the host, if not encrypted, would carry credentials over a network. A
+// user's own HTTPClient may lead through a tunnel, and is trusted.
+func ExposesKeys(hostname string, cfg exchange.Config) bool {
+	hasKeys := cfg.Signer != nil || cfg.Credentials != auth.Credentials{}
+	return hasKeys && cfg.HTTPClient == nil && !loopback(hostname)
+}
+
 func loopback(hostname string) bool {
 	ip, err := netip.ParseAddr(hostname)
-	return err == nil && ip.IsLoopback() || strings.EqualFold(hostname, "localhost")
+	return (err == nil && ip.IsLoopback()) || strings.EqualFold(hostname, "localhost")
 }
 
 func newTransport() *http.Transport {

@@ -32,6 +32,10 @@ type call struct {
 	attempt int
 	renewed bool // a token has been renewed
 	doubt   bool // a write may have taken effect
+	// timedOut says that the provider reported a timeout of its own, on any attempt.
+	timedOut bool
+	// partial is the payload that came with the last attempt's error, if any.
+	partial []byte
 }
 
 // Do makes a call and decodes its payload into out with wire.Decode, unless out is nil.
@@ -39,29 +43,46 @@ type call struct {
 // The error is an *exchange.Error. For a write it has either NoEffect or the kind ErrOutcomeUnknown. For a read it
 // always has NoEffect, so a driver must not pass a read's error off as that of a write it made before.
 func (c *Client) Do(ctx context.Context, ep *Endpoint, req Request, out any) error {
-	k := call{ep: ep, req: &req, out: out, writes: ep.writes()}
-	if e := c.run(ctx, &k); e != nil {
-		if e.NoEffect = !k.doubt; k.doubt {
-			e.Kind = exchange.ErrOutcomeUnknown
-		}
-		e.Provider, e.Op = c.provider.Name, ep.Op
+	if e := c.Send(ctx, ep, req, out); e != nil {
 		return e
 	}
 	return nil
 }
 
+// Send is Do, for a caller that goes on to change the error. A payload that came with the error is decoded too.
+func (c *Client) Send(ctx context.Context, ep *Endpoint, req Request, out any) *exchange.Error {
+	k := call{ep: ep, req: &req, out: out, writes: ep.writes()}
+	e := c.run(ctx, &k)
+	if e == nil {
+		return nil
+	}
+	if k.partial != nil {
+		_ = decode(k.partial, out) // the provider's error says more than a decoder's would
+	}
+	e.NoEffect, e.TimedOut = !k.doubt, k.timedOut
+	if k.doubt {
+		e.Kind = exchange.ErrOutcomeUnknown
+	}
+	e.Provider, e.Op = c.provider.Name, ep.Op
+	return e
+}
+
 func (c *Client) run(ctx context.Context, k *call) *exchange.Error {
-	if k.signer = k.req.Signer; k.signer == nil && k.ep.Signed {
-		if k.signer = c.signer; k.signer == nil {
-			return Refuse(exchange.ErrAuth, "this call needs credentials: set Config.Credentials or Config.Signer")
+	k.signer = k.req.Signer
+	if k.signer == nil && k.ep.Signed {
+		k.signer = c.signer
+		if k.signer == nil {
+			return noCredentials()
 		}
 	}
 	for k.attempt = 1; ; k.attempt++ {
+		k.partial = nil
 		a := c.attempt(ctx, k)
 		if a.err == nil {
 			return nil
 		}
-		k.doubt = k.doubt || k.writes && !a.err.NoEffect
+		k.doubt = k.doubt || (k.writes && !a.err.NoEffect)
+		k.timedOut = k.timedOut || a.err.TimedOut
 		wait, why, again := k.retry(ctx, &a)
 		if c.log != nil {
 			level, verdict := slog.LevelDebug, "not retrying"
@@ -117,7 +138,7 @@ func (k *call) retry(ctx context.Context, a *attempt) (wait time.Duration, why s
 	case k.ep.Repeatable:
 		why = "a repeat is harmless"
 	case e.Status == 0:
-		why = "it never connected"
+		why = "it never reached the provider"
 	default:
 		return 0, "the provider turned the write away", false
 	}

@@ -27,6 +27,8 @@ type Endpoint struct {
 	// Large marks a market list that already has megabytes, and must have room to grow.
 	Large  bool
 	Limits []Limit
+	// Declared is the driver kit's own endpoint, which it hands back to the driver with each reply.
+	Declared any
 }
 
 func (ep *Endpoint) writes() bool {
@@ -38,9 +40,10 @@ type Request struct {
 	Path        string // escaped; replaces the endpoint's
 	Query       string // encoded
 	Body        []byte
-	ContentType string // of Body; unset, the provider's own header or else JSON
-	Weight      int    // replaces the weight in the endpoint's first limit
-	Market      string // for the limits that count each market apart
+	ContentType string  // of Body; unset, the provider's own header or else JSON
+	Limits      []Limit // replace the endpoint's
+	Weight      int     // replaces the weight in the endpoint's first limit
+	Market      string  // for the limits that count each market apart
 	// NotBefore and Deadline, if set, are a Placement's: no attempt is stamped outside them.
 	NotBefore, Deadline time.Time
 	// Stamp, if set, changes each attempt once its Time is known, before it is signed.

@@ -37,13 +37,13 @@ func (r Reply) Envelope() (Envelope, *exchange.Error) {
 // Unreadable is Bare, but for a JSON object with a status of success it says what is wrong with the JSON.
 func (r Reply) Unreadable(err error) *exchange.Error {
 	if err != nil && r.OK() && len(r.Body) > 0 && r.Body[0] == '{' {
-		return undecodable(err)
+		return Undecodable(err)
 	}
 	return r.Bare()
 }
 
-// undecodable keeps a decoder's complaint as a message, where it is shortened, unless a retry depends on the cause.
-func undecodable(err error) *exchange.Error {
+// Undecodable keeps a decoder's complaint as a message, where it is shortened, unless a retry depends on the cause.
+func Undecodable(err error) *exchange.Error {
 	if errors.Is(err, wire.ErrShort) {
 		return &exchange.Error{Kind: exchange.ErrBadResponse, Err: wire.ErrShort}
 	}

@@ -71,14 +71,27 @@ func (r Reply) Coded(kind error, code, message string) *exchange.Error {
 // Bare is the error for a reply that is not in the provider's envelope, or whose status belies it: most often a
 // proxy's page. It is never ErrNotFound, since a missing page says nothing about an order.
 func (r Reply) Bare() *exchange.Error {
-	e := &exchange.Error{Message: describe(r.Body)}
-	e.Kind, e.NoEffect = byStatus(r.Status)
+	e := Page(r.Status, r.Body)
+	_, e.NoEffect = byStatus(r.Status)
+	return e
+}
+
+// KindOf gives what an HTTP status says on its own. That is nothing for one of success.
+func KindOf(status int) error {
+	kind, _ := byStatus(status)
+	return kind
+}
+
+// Page is the error for a reply that is not the provider's own word. It never has NoEffect, since a proxy can answer
+// with any status after it has passed the request on.
+func Page(status int, body []byte) *exchange.Error {
+	e := &exchange.Error{Kind: KindOf(status), Message: describe(body)}
 	switch {
-	case r.OK():
+	case status/100 == 2:
 		e.Kind, e.Message = exchange.ErrBadResponse, "the reply lacks the provider's envelope: "+e.Message
-	case r.Status/100 == 3:
+	case status/100 == 3:
 		e.Message = "a redirect, which is never followed: check BaseURL"
-	case r.Status == http.StatusNotFound:
+	case status == http.StatusNotFound:
 		e.Message = "no such endpoint: check BaseURL and the path: " + e.Message
 	}
 	return e

@@ -40,8 +40,15 @@ func (c *Client) redact(e *exchange.Error, k *call, r *auth.Request) *exchange.E
 		plain, _ := url.QueryUnescape(field[1])
 		secrets = append(secrets, field[1], plain)
 	}
-	mask := masker(secrets)
+	return Redact(e, secrets)
+}
 
+// Secrets gives the credentials, for Redact.
+func (c *Client) Secrets() []string { return c.secrets() }
+
+// Redact takes the secrets out of an error, which it changes, and makes its text short and printable.
+func Redact(e *exchange.Error, secrets []string) *exchange.Error {
+	mask := masker(secrets)
 	e.Message, e.Code = tidy(mask(e.Message), maxMessage), tidy(mask(e.Code), 40)
 	if e.Err != nil && leaks(e.Err, mask) {
 		e.Err = errors.New(tidy(mask(e.Err.Error()), maxMessage))

@@ -7,13 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"net/http"
-	"net/http/httptrace"
 	"net/url"
+	"reflect"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/bourse/bourse/auth"
@@ -50,11 +48,7 @@ func (c *Client) exchange(caller context.Context, k *call, a *attempt) {
 	}
 	if k.signer != nil {
 		if err := k.signer.Sign(ctx, r); err != nil {
-			kind := exchange.ErrAuth
-			if ctx.Err() != nil {
-				kind = exchange.ErrUnavailable
-			}
-			a.err = c.redact(unsent(caller, err, kind, "sign"), k, r)
+			a.err = c.redact(unsigned(caller, ctx, err), k, r)
 			return
 		}
 		if end := k.req.Deadline; !end.IsZero() && !c.clock.now().Before(end) { // a remote signer can be slow
@@ -72,7 +66,7 @@ func (c *Client) exchange(caller context.Context, k *call, a *attempt) {
 	resp, err := c.transport.RoundTrip(req) //nolint:bodyclose // receive closes it
 	if err != nil {
 		a.err = c.failure(caller, ctx, err)
-		a.err.NoEffect = conn.neverMade(err)
+		a.err.NoEffect = conn.neverMade(err) || unprocessed(err)
 	} else {
 		if c.jar != nil {
 			c.jar.SetCookies(req.URL, resp.Cookies())
@@ -107,7 +101,7 @@ func (c *Client) stamp(k *call) (*auth.Request, *exchange.Error) {
 		}
 	}
 	r := &auth.Request{
-		Method: k.ep.Method, Path: cmp.Or(k.req.Path, k.ep.Path), Query: k.req.Query,
+		Method: k.ep.Method, Host: c.hosts[k.ep.Host].url.Host, Path: cmp.Or(k.req.Path, k.ep.Path), Query: k.req.Query,
 		Body: bytes.Clone(k.req.Body), Header: make(http.Header), Time: now, // a signer may write to Body
 	}
 	for name, values := range c.provider.Header {
@@ -140,6 +134,9 @@ func (c *Client) request(ctx context.Context, k *call, r *auth.Request) *http.Re
 	if k.writes || len(r.Body) > 0 {
 		req.Body = io.NopCloser(bytes.NewReader(r.Body))
 	}
+	if req.Body != nil && len(r.Body) == 0 {
+		sendUnchunked(req)
+	}
 	if c.jar != nil {
 		for _, cookie := range c.jar.Cookies(&u) {
 			req.AddCookie(cookie)
@@ -148,27 +145,13 @@ func (c *Client) request(ctx context.Context, k *call, r *auth.Request) *http.Re
 	return req
 }
 
-// connection witnesses whether a write got as far as having a connection.
-type connection struct {
-	trace       httptrace.ClientTrace
-	sought, got atomic.Bool
-}
-
-func watchConnection(ctx context.Context) (context.Context, *connection) {
-	conn := new(connection)
-	conn.trace.GetConn = func(string) { conn.sought.Store(true) }
-	conn.trace.GotConn = func(httptrace.GotConnInfo) { conn.got.Store(true) }
-	return httptrace.WithClientTrace(ctx, &conn.trace), conn
-}
-
-// neverMade reports whether err provably came before anything was sent. A transport that reports nothing to the trace
-// proves it only by a failed dial.
-func (conn *connection) neverMade(err error) bool {
-	if conn == nil || conn.got.Load() {
-		return false
+// sendUnchunked frames a POST with an empty Body as every other client does. net/http would send it in chunks, which
+// gateways refuse, and it drops a Content-Length header unless its name is spelt in another case.
+func sendUnchunked(req *http.Request) {
+	if req.Method == http.MethodPost || req.Method == http.MethodPut || req.Method == http.MethodPatch {
+		req.TransferEncoding = []string{"identity"}
+		req.Header["content-length"] = []string{"0"}
 	}
-	var op *net.OpError
-	return conn.sought.Load() || errors.As(err, &op) && op.Op == "dial"
 }
 
 // failure classifies an error of the network.
@@ -206,7 +189,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	case err != nil:
 		a.err = c.failure(caller, ctx, err)
 	default:
-		a.err = c.open(Reply{Endpoint: k.ep, Status: resp.StatusCode, Header: resp.Header, Body: buf.Bytes()}, k.out)
+		a.err = c.open(Reply{Endpoint: k.ep, Status: resp.StatusCode, Header: resp.Header, Body: buf.Bytes()}, k)
 	}
 	if a.err == nil {
 		return
@@ -266,13 +249,26 @@ func readBody(resp *http.Response, buf *bytes.Buffer, limit int64) error {
 	return err
 }
 
-func (c *Client) open(reply Reply, out any) *exchange.Error {
+func (c *Client) open(reply Reply, k *call) *exchange.Error {
 	payload, e := c.provider.Open(reply)
-	if e != nil || out == nil {
+	if k.out == nil {
 		return e
 	}
-	if err := wire.Decode(payload, out); err != nil {
-		return undecodable(err)
+	if e != nil {
+		k.partial = bytes.Clone(payload) // it is decoded only if no further attempt is made
+		return e
+	}
+	if err := decode(payload, k.out); err != nil {
+		return Undecodable(err)
 	}
 	return nil
+}
+
+// decode leaves nothing of a bad payload in a driver's value, where it could mix with the next attempt's.
+func decode(payload []byte, out any) error {
+	err := wire.Decode(payload, out)
+	if target := reflect.ValueOf(out); err != nil && target.Kind() == reflect.Pointer {
+		target.Elem().SetZero()
+	}
+	return err
 }

@@ -1,0 +1,69 @@
+package driverkit
+
+import (
+	"time"
+
+	"github.com/bourse/bourse/internal/httpx"
+)
+
+// Limit is one of a provider's published budgets, and a request's draw on it. Limits with one Name are one budget.
+//
+// A budget is counted in one of three ways: Max in any span of Per, which is safe for every provider; Max in each Fixed
+// window; or as a counter of at most Max, with a Decay.
+type Limit struct {
+	Name string
+	Max  int
+	Per  time.Duration
+	// Fixed says that the count starts afresh whenever the provider's clock reaches a multiple of Per.
+	Fixed bool
+	// Decay is the time in which a counter falls by 1. It takes the place of Per.
+	Decay time.Duration
+	// Spare is taken off Max for readers. They leave a tenth in any case, but the tenth of a small budget that orders
+	// share has no room for both an order and a cancel.
+	Spare int
+
+	ByAccount bool // otherwise by IP address
+	ByMarket  bool // each market apart: the one given to For, or else Request.Market
+
+	// Header, in canonical form, is where replies report how much is used, or with CountsDown how much is left.
+	Header     string
+	CountsDown bool
+	// Codes are the provider's error codes, separated by spaces, that say that this budget is spent. Such a refusal
+	// pauses only the budgets that list its code. Any other refusal for rate, and any ban, pauses the whole host.
+	Codes string
+
+	Weight int    // zero: 1
+	Market string // set by For
+}
+
+// Times gives the limit with another weight.
+func (l Limit) Times(weight int) Limit {
+	l.Weight = weight
+	return l
+}
+
+// For gives the limit as it applies to one market. A batch over several markets draws one such limit for each.
+func (l Limit) For(market string) Limit {
+	l.ByMarket = true
+	l.Market = market
+	return l
+}
+
+func (l Limit) transport() httpx.Limit { return httpx.Limit(l) }
+
+// pacing tells the transport what the provider declares about its limits.
+func (p *Provider) pacing(out *httpx.Provider) { out.Serial = p.Serial }
+
+// pacing tells the transport of the endpoint's budgets and its class.
+func (ep *Endpoint) pacing(out *httpx.Endpoint) {
+	out.Urgent = ep.Urgent
+	out.Limits = Map(ep.Limits, Limit.transport)
+}
+
+// draws tells the transport what the request draws on the endpoint's budgets.
+func (r *Request) draws(out *httpx.Request) {
+	out.Weight, out.Market = r.Weight, r.Market
+	if r.Limits != nil {
+		out.Limits = Map(r.Limits, Limit.transport)
+	}
+}
