@@ -4,7 +4,6 @@ package num
 
 import (
 	"cmp"
-	"encoding/binary"
 	"fmt"
 	"math/bits"
 	"strconv"
@@ -57,12 +56,7 @@ func (b *Batch) Prefix(text []byte) (decimal.Decimal, int) {
 	n, places := whole, 0
 	if n < len(text) && text[n] == '.' {
 		n++
-		if eight, ok := eightDigits(text[n:]); ok {
-			coefficient, places = coefficient*1e8+eight, 8
-		}
-		var more int
-		coefficient, more = addDigits(coefficient, text[n+places:])
-		places += more
+		coefficient, places = addDigits(coefficient, text[n:])
 		n += places
 	}
 	switch digits := whole + places; {
@@ -74,28 +68,14 @@ func (b *Batch) Prefix(text []byte) (decimal.Decimal, int) {
 	return b.positive(coefficient, int32(-places)), n
 }
 
-// eightDigits reads as one word the eight places that most prices and amounts have.
-func eightDigits(text []byte) (int64, bool) {
-	const each = 0x0101010101010101
-	if len(text) < 8 {
-		return 0, false
-	}
-	word := binary.LittleEndian.Uint64(text) ^ '0'*each
-	if (word|(word+6*each))&(0xF0*each) != 0 { // some byte is not from 0 to 9
-		return 0, false
-	}
-	word = (word*10 + word>>8) & 0x00FF00FF00FF00FF   // four pairs
-	word = (word*100 + word>>16) & 0x0000FFFF0000FFFF // two fours
-	return int64(uint32(word*10_000 + word>>32)), true
-}
-
 // addDigits appends to sum the digits that text begins with, and counts them. The count tells of an overflow.
 func addDigits(sum int64, text []byte) (int64, int) {
 	for n, c := range text {
-		if c -= '0'; c > 9 {
+		digit := c - '0'
+		if digit > 9 {
 			return sum, n
 		}
-		sum = sum*10 + int64(c)
+		sum = sum*10 + int64(digit)
 	}
 	return sum, len(text)
 }

@@ -30,7 +30,7 @@ func Decode(data []byte, out any) error {
 		err = d.DecodeJSON(data)
 	} else if IsNull(data) {
 		err = errors.New("the reply has no data")
-	} else if err = check(data); err == nil {
+	} else if err = check(data, maxElements); err == nil {
 		err = json.Unmarshal(data, out)
 	}
 	if v, ok := out.(Validator); ok && err == nil {
@@ -47,6 +47,36 @@ func IsNull(data []byte) bool {
 
 // List is an array of records, each of which is validated.
 type List[T Validator] []T
+
+// UnmarshalJSON checks each row as it is read, so that a reply of empty rows is refused at its first.
+func (l *List[T]) UnmarshalJSON(data []byte) error {
+	*l = nil
+	if IsNull(data) {
+		return nil
+	}
+	*l = List[T]{}
+	return Elements(data, func(value []byte) error {
+		row, err := decodeRow[T](value)
+		if err == nil {
+			*l = append(*l, row)
+		}
+		return err
+	})
+}
+
+func decodeRow[T Validator](value []byte) (T, error) {
+	var row T
+	var err error
+	if d, ok := any(&row).(Decoder); ok {
+		err = d.DecodeJSON(value)
+	} else {
+		err = json.Unmarshal(value, &row)
+	}
+	if err != nil {
+		return row, err
+	}
+	return row, row.Validate()
+}
 
 // Validate gives the first row's complaint.
 func (l List[T]) Validate() error {
@@ -72,7 +102,8 @@ func Map[T, U any](rows []T, translate func(T) U) []U {
 func Row(data []byte, required int, fields ...json.Unmarshaler) error {
 	n := 0
 	err := Elements(data, func(value []byte) error {
-		if n++; n > len(fields) || fields[n-1] == nil {
+		n++
+		if n > len(fields) || fields[n-1] == nil {
 			return nil
 		}
 		return fields[n-1].UnmarshalJSON(value)
@@ -91,7 +122,7 @@ func (f Foreign) DecodeJSON(data []byte) error {
 	if IsNull(data) {
 		return nil
 	}
-	if err := check(data); err != nil || f.Out == nil {
+	if err := check(data, maxValues); err != nil || f.Out == nil {
 		return err
 	}
 	if hasEndlessDigits(data) {
@@ -110,7 +141,8 @@ func hasEndlessDigits(data []byte) bool {
 	const most = 4096
 	run := 0
 	for _, c := range data {
-		if run++; c-'0' > 9 {
+		run++
+		if c-'0' > 9 {
 			run = 0
 		} else if run > most {
 			return true

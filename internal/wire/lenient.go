@@ -2,7 +2,6 @@ package wire
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 )
 
@@ -13,18 +12,15 @@ type Lenient[T Validator] []T
 // UnmarshalJSON fails if no row is left, so that [] and [{}] do not pass for such a list.
 func (l *Lenient[T]) UnmarshalJSON(data []byte) error {
 	*l = nil
+	// A caller that reads its reply by hand has not had it counted, which rows left to encoding/json need.
+	if _, byHand := any(new(T)).(Decoder); !byHand {
+		if err := check(data, maxElements); err != nil {
+			return err
+		}
+	}
 	var complaint error
 	err := Elements(data, func(value []byte) error {
-		var row T
-		var err error
-		if d, ok := any(&row).(Decoder); ok {
-			err = d.DecodeJSON(value)
-		} else {
-			err = json.Unmarshal(value, &row)
-		}
-		if err == nil {
-			err = row.Validate()
-		}
+		row, err := decodeRow[T](value)
 		if err == nil {
 			*l = append(*l, row)
 		}

@@ -11,21 +11,35 @@ import (
 	"github.com/bourse/bourse/internal/num"
 )
 
-// maxDepth bounds nesting. The deepest reply known has 7 levels.
-const maxDepth = 32
+// A few bytes of JSON can stand for a row that takes hundreds in memory, so the size of a reply is no bound on what it
+// costs to decode. These are.
+const (
+	// maxDepth bounds nesting. The deepest reply known has 7 levels.
+	maxDepth = 32
+	// MaxRows bounds the items of any one array or object. The longest known, a deep book's side, has 5,000.
+	MaxRows = 100_000
+	// maxElements bounds the elements of all the arrays in a reply that is decoded into our own structs.
+	maxElements = 250_000
+	// maxValues bounds all the values in a reply that is decoded whole. Binance's market list in full has 1.3 million.
+	maxValues = 2_000_000
+)
 
 var (
-	errDepth = fmt.Errorf("JSON is nested over %d deep", maxDepth)
+	errDepth  = fmt.Errorf("JSON is nested over %d deep", maxDepth)
+	errRows   = fmt.Errorf("JSON has a list of over %d rows", MaxRows)
+	errValues = errors.New("JSON has more values than a reply can need")
 	// ErrShort is JSON that ends too soon, as when a proxy loses its upstream.
 	ErrShort = errors.New("JSON is cut short")
 )
 
 // scanner walks JSON in one pass. It accepts only what encoding/json accepts.
 type scanner struct {
-	data    []byte
-	pos     int
-	depth   int
-	numbers num.Batch
+	data  []byte
+	pos   int
+	depth int
+	// values counts the items of all arrays and objects so far, and elements those of the arrays.
+	values, elements int
+	numbers          num.Batch
 }
 
 // Members calls visit with each member of a JSON object, as slices of data. It checks all of data.
@@ -52,15 +66,22 @@ func Elements(data []byte, visit func(value []byte) error) error {
 	}))
 }
 
-// check refuses data that is not JSON, or is past the limits.
-func check(data []byte) error {
+// check refuses data that is not JSON, or that would take too much memory once encoding/json had decoded it.
+func check(data []byte, mostElements int) error {
 	s := scanner{data: data}
-	return s.end(s.skip())
+	if err := s.end(s.skip()); err != nil {
+		return err
+	}
+	if s.values > maxValues || s.elements > mostElements {
+		return errValues
+	}
+	return nil
 }
 
 // end passes err on, or else demands that nothing follows the value.
 func (s *scanner) end(err error) error {
-	if s.peek(); err == nil && s.pos < len(s.data) {
+	s.peek()
+	if err == nil && s.pos < len(s.data) {
 		return s.unexpected("the end")
 	}
 	return err
@@ -69,7 +90,7 @@ func (s *scanner) end(err error) error {
 // peek skips white space and gives the next byte, or 0 at the end.
 func (s *scanner) peek() byte {
 	for ; s.pos < len(s.data); s.pos++ {
-		if c := s.data[s.pos]; c > ' ' || c != ' ' && c != '\n' && c != '\r' && c != '\t' {
+		if c := s.data[s.pos]; c > ' ' || (c != ' ' && c != '\n' && c != '\r' && c != '\t') {
 			return c
 		}
 	}
@@ -97,18 +118,29 @@ func (s *scanner) items(opening, closing byte, what string, item func() error) e
 	if !s.take(opening) {
 		return s.unexpected(what)
 	}
-	if s.depth++; s.depth > maxDepth {
+	s.depth++
+	if s.depth > maxDepth {
 		return errDepth
 	}
+	count := 0
 	for more := !s.take(closing); more; {
+		count++
+		if count > MaxRows {
+			return errRows
+		}
 		if err := item(); err != nil {
 			return err
 		}
-		if more = s.take(','); !more && !s.take(closing) {
+		more = s.take(',')
+		if !more && !s.take(closing) {
 			return s.unexpected("a comma")
 		}
 	}
 	s.depth--
+	s.values += count
+	if opening == '[' {
+		s.elements += count
+	}
 	return nil
 }
 
@@ -190,11 +222,15 @@ func (s *scanner) text() ([]byte, error) {
 func (s *scanner) number() error {
 	start := s.pos
 	s.oneOf("-")
-	if !s.oneOf("0") && !s.digits() || s.oneOf(".") && !s.digits() {
+	if !s.oneOf("0") && !s.digits() {
+		return s.unexpected("a value")
+	}
+	if s.oneOf(".") && !s.digits() {
 		return s.unexpected("a value")
 	}
 	if s.oneOf("eE") {
-		if s.oneOf("+-"); !s.digits() {
+		s.oneOf("+-")
+		if !s.digits() {
 			return s.unexpected("an exponent")
 		}
 	}
@@ -206,7 +242,7 @@ func (s *scanner) number() error {
 
 // oneOf consumes the very next byte if it is the first or the last of set.
 func (s *scanner) oneOf(set string) bool {
-	if s.pos == len(s.data) || s.data[s.pos] != set[0] && s.data[s.pos] != set[len(set)-1] {
+	if s.pos == len(s.data) || (s.data[s.pos] != set[0] && s.data[s.pos] != set[len(set)-1]) {
 		return false
 	}
 	s.pos++

@@ -44,7 +44,8 @@ type Decimal struct {
 // UnmarshalJSON refuses a number past the limits.
 func (d *Decimal) UnmarshalJSON(data []byte) error {
 	text, err := scalar(data)
-	if *d = (Decimal{}); err != nil || len(text) == 0 {
+	*d = Decimal{}
+	if err != nil || len(text) == 0 {
 		return err
 	}
 	d.Value, err = num.Parse(text)
@@ -73,7 +74,8 @@ type Int int64
 // UnmarshalJSON refuses a fraction and an overflow.
 func (i *Int) UnmarshalJSON(data []byte) error {
 	text, err := scalar(data)
-	if *i = 0; err != nil || len(text) == 0 {
+	*i = 0
+	if err != nil || len(text) == 0 {
 		return err
 	}
 	n, err := strconv.ParseInt(string(text), 10, 64)
@@ -103,7 +105,8 @@ type Places struct{ Step decimal.Decimal }
 func (p *Places) UnmarshalJSON(data []byte) error {
 	var count Int
 	text, err := scalar(data)
-	if *p = (Places{}); err != nil || len(text) == 0 {
+	*p = Places{}
+	if err != nil || len(text) == 0 {
 		return err
 	}
 	if err = count.UnmarshalJSON(data); err == nil {

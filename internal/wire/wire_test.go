@@ -96,8 +96,8 @@ func FuzzScanner(f *testing.F) {
 		f.Add([]byte(seed))
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		err := check(data)
-		if errors.Is(err, errDepth) || errors.Is(err, num.ErrRange) {
+		err := check(data, maxValues)
+		if errors.Is(err, errDepth) || errors.Is(err, errRows) || errors.Is(err, num.ErrRange) {
 			return
 		}
 		require.Equal(t, json.Valid(data), err == nil, "%v", err)
