@@ -8,12 +8,12 @@ import (
 	"github.com/stretchr/testify/assert"
 )
 
-func FuzzDecodeAgreesWithBase58(f *testing.F) {
+func FuzzDecodeTakesOnlyTheRightSize(f *testing.F) {
 	for _, v := range golden(f).Valid {
 		f.Add(v.Signature)
 		f.Add(v.PublicKey)
 	}
-	for _, text := range []string{"", "1", "111", "1z1", "-2", "+2", "2_2", "0x2", strings.Repeat("z", 88), base58Digits} {
+	for _, text := range []string{"", "1", "111", "1z1", "-2", "+2", "2_2", "0x2", strings.Repeat("z", 88), "é\u4e16\xff"} {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
