@@ -50,6 +50,11 @@ type ListInfo struct {
 	MaxSpan time.Duration
 	// Keeps is how far back the list goes. Zero: to the beginning.
 	Keeps time.Duration
+	// Horizon is for a list that is reported to lack rows older than this, though the provider states no limit. A range
+	// that reaches further is read all the same, with a warning. Zero: no such report.
+	Horizon time.Duration
+	// Resolution is that of the rows' times. Zero: a millisecond, or for orders and fills that of Recovery.
+	Resolution time.Duration
 	// Begins is a time before which there is no row, which saves asking.
 	Begins time.Time
 	// IncludesOpen says that the list of orders has the open ones too.

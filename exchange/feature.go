@@ -41,6 +41,9 @@ const (
 	FeatureDepositAddress Feature = "deposit-address"
 	FeatureTransfers      Feature = "transfers"
 	FeatureWithdraw       Feature = "withdraw"
+	FeatureTradingFees    Feature = "trading-fees"
+	FeatureWallets        Feature = "wallets" // Holdings has more than the trading wallet
+	FeaturePermissions    Feature = "permissions"
 	FeatureDo             Feature = "do"
 	FeatureNotPlaced      Feature = "not-placed"
 	FeatureCancelAfter    Feature = "cancel-after"
@@ -71,6 +74,8 @@ var featureWords = map[Feature]string{
 	FeatureDepositAddress:   "deposit addresses",
 	FeatureTransfers:        "deposit and withdrawal history",
 	FeatureWithdraw:         "withdrawing",
+	FeatureTradingFees:      "the account's fee rates",
+	FeaturePermissions:      "a list of the key's permissions",
 	FeatureDo:               "raw calls",
 }
 
@@ -95,6 +100,9 @@ func features(d Driver, info Info) []Feature {
 	add(FeatureDepositAddress, implements[DepositAddressDriver](d))
 	add(FeatureTransfers, implements[TransfersDriver](d))
 	add(FeatureWithdraw, implements[WithdrawDriver](d))
+	add(FeatureTradingFees, implements[TradingFeesDriver](d))
+	add(FeatureWallets, implements[HoldingsDriver](d))
+	add(FeaturePermissions, implements[PermissionsDriver](d))
 	add(FeatureDo, implements[CallDriver](d))
 	add(FeatureCancelAfter, implements[CancelAfterDriver](d))
 	add(FeatureBatch, implements[PlaceBatchDriver](d) && info.Batch.Place > 1)

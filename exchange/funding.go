@@ -6,6 +6,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/bourse/bourse/internal/num"
 )
@@ -43,10 +45,13 @@ func (c *Client) networks(ctx context.Context, asset string) ([]Network, error) 
 	if err == nil && len(networks) == 0 {
 		err = refusef(ErrInvalid, "the provider has no network for an asset %q: check its spelling", asset)
 	}
+	for i, n := range networks {
+		networks[i].Chain = cmp.Or(n.Chain, chainOf(n))
+	}
 	return networks, err
 }
 
-// network picks the named network. It never falls back on a default, as funds sent on the wrong chain are lost.
+// network picks a network by its Name or ID, or else by its Chain. It never falls back on a default, as funds sent on the wrong chain are lost.
 func (c *Client) network(ctx context.Context, asset, name string) (Network, error) {
 	if !c.Supports(FeatureNetworks) {
 		if name == "" {
@@ -56,16 +61,24 @@ func (c *Client) network(ctx context.Context, asset, name string) (Network, erro
 	}
 	networks, err := c.networks(ctx, asset)
 	var all []string
-	var named []Network
+	var named, onChain []Network
 	for _, n := range networks {
 		all = append(all, n.Name)
 		implied := name == "" && (!n.Internal || len(networks) == 1)
-		if implied || name != "" && (strings.EqualFold(name, n.Name) || strings.EqualFold(name, n.ID)) {
+		exact := name != "" && (strings.EqualFold(name, n.Name) || strings.EqualFold(name, n.ID))
+		if implied || exact {
 			named = append(named, n)
 		}
+		if name != "" && strings.EqualFold(name, n.Chain) {
+			onChain = append(onChain, n)
+		}
 	}
-	if err != nil && (name == "" || len(named) != 1) { // a part of the list will do for a network that is named
+	// A part of the list will do for a network that is named exactly. For a chain, the rest may hold a second match.
+	if err != nil && (name == "" || len(named) != 1) {
 		return Network{}, err
+	}
+	if len(named) == 0 {
+		named = onChain
 	}
 	switch choice := strings.Join(all, " or "); len(named) {
 	case 0:
@@ -77,7 +90,8 @@ func (c *Client) network(ctx context.Context, asset, name string) (Network, erro
 	}
 }
 
-// DepositAddress gives where to send an asset. The network may be empty if the asset has only one.
+// DepositAddress gives where to send an asset. The network is a Name, an ID or a Chain from Networks, and may be
+// empty if the asset has only one.
 func (c *Client) DepositAddress(ctx context.Context, asset, network string) (Address, error) {
 	a, err := c.depositAddress(ctx, asset, network)
 	return a, c.fail("deposit address", err)
@@ -147,12 +161,12 @@ func (c *Client) Withdraw(ctx context.Context, r WithdrawRequest) (Transfer, err
 // checkWithdrawal completes r and gives its network.
 func (c *Client) checkWithdrawal(ctx context.Context, r *WithdrawRequest) (n Network, err error) {
 	r.Asset, err = assetName(r.Asset)
-	err = cmp.Or(c.need(FeatureWithdraw, ""), err, checkText("address", r.Address), checkNumber("amount", r.Amount))
+	err = cmp.Or(c.need(FeatureWithdraw, ""), err, checkLongText("address", r.Address), checkNumber("amount", r.Amount))
 	if err == nil && r.Amount.IsZero() {
 		err = refusef(ErrInvalid, "amount is zero: set Amount to what should arrive")
 	}
 	if err == nil && r.Memo != "" {
-		err = cmp.Or(c.need(FeatureMemo, "nothing was sent, since funds may be lost without it"), checkText("memo", r.Memo))
+		err = cmp.Or(c.need(FeatureMemo, "nothing was sent, since funds may be lost without it"), checkLongText("memo", r.Memo))
 	}
 	if err == nil && r.ClientID != "" {
 		err = c.checkClientID(r.ClientID, FeatureWithdrawClientID)
@@ -175,4 +189,22 @@ func (c *Client) checkWithdrawal(ctx context.Context, r *WithdrawRequest) (n Net
 		return n, refusef(errors.ErrUnsupported, "a memo cannot travel on %s: check the network, or drop the memo", n.Name)
 	}
 	return n, checkRule(num.Rule{Step: n.AmountStep, Min: n.MinAmount, Max: n.MaxAmount}, "amount", r.Amount, r.Asset+" on "+n.Name)
+}
+
+// maxLongText bounds an address or a memo. A Lightning invoice with routing hints has over a thousand characters.
+const maxLongText = 4096
+
+// checkLongText is checkText with room for the longest address.
+func checkLongText(what, text string) error {
+	if len(text) > maxLongText {
+		return refusef(ErrInvalid, "the %s is over %d bytes long", what, maxLongText)
+	}
+	if len(text) <= maxText {
+		return checkText(what, text)
+	}
+	unprintable := strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsPrint(r) })
+	if unprintable || !utf8.ValidString(text) || strings.TrimSpace(text) != text {
+		return refusef(ErrInvalid, "the %s %.40q… has stray spaces or characters that do not print", what, text)
+	}
+	return nil
 }

@@ -8,8 +8,9 @@ import (
 
 // Network is one chain that an asset can travel on. A zero limit or step is no rule.
 type Network struct {
-	Name        string              `json:"name"` // the provider's name for the chain: "TRC20" or "TRX"
-	ID          string              `json:"id"`   // as the provider spells it on the wire; accepted for Name too
+	Name        string              `json:"name"`           // the provider's name for the chain: "TRC20" or "TRX"
+	ID          string              `json:"id"`             // as the provider spells it on the wire; accepted for Name too
+	Chain       string              `json:"chain,omitzero"` // one name on every provider, such as "tron"; empty if it is not known
 	CanDeposit  bool                `json:"can_deposit"`
 	CanWithdraw bool                `json:"can_withdraw"`
 	NoMemo      bool                `json:"no_memo,omitempty"`  // the provider says that a memo cannot travel on it
@@ -31,7 +32,7 @@ type Address struct {
 // WithdrawRequest sends funds out of the exchange.
 type WithdrawRequest struct {
 	Asset    string          `json:"asset"`
-	Network  string          `json:"network,omitempty"` // may be empty if the asset has only one
+	Network  string          `json:"network,omitempty"` // a Name, an ID or a Chain; may be empty if the asset has only one
 	Address  string          `json:"address"`
 	Memo     string          `json:"memo,omitempty"`
 	Amount   decimal.Decimal `json:"amount"`              // what arrives; the fee comes on top

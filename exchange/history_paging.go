@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"hash/maphash"
 	"slices"
 	"time"
 )
@@ -33,6 +34,8 @@ type list[T any] struct {
 	fetch func(context.Context, PageQuery) (Page[T], error)
 	id    func(T) string
 	time  func(T) time.Time
+	// check refuses a row that is not a whole record.
+	check func(T) error
 	// wanted, if set, picks the rows to yield.
 	wanted func(T) bool
 	// every is the time between rows, if they are regular.
@@ -41,11 +44,9 @@ type list[T any] struct {
 
 // pages visits each page that brings something new, until the last or an error.
 func (l list[T]) pages(ctx context.Context, q PageQuery, visit func(Page[T]) error) error {
-	type mark struct {
-		first, last string
-		rows        int
-	}
-	seen := make(map[mark]bool)
+	// Every page is remembered, since pages can go round in a circle of any length. A hash keeps that to a few bytes each.
+	seen := make(map[uint64]bool)
+	seed := maphash.MakeSeed()
 	stalls, gaps := 0, 0
 	for n := 1; ; n++ {
 		if err := ctx.Err(); err != nil {
@@ -55,19 +56,22 @@ func (l list[T]) pages(ctx context.Context, q PageQuery, visit func(Page[T]) err
 		if err != nil {
 			return err
 		}
-		m := mark{first: page.Next}
+		for _, row := range page.Rows {
+			if err := l.check(row); err != nil {
+				return err
+			}
+		}
+		m := pageMark{first: page.Next}
 		if rows := len(page.Rows); rows > 0 {
-			m, gaps = mark{l.id(page.Rows[0]), l.id(page.Rows[rows-1]), rows}, 0
+			m, gaps = pageMark{l.id(page.Rows[0]), l.id(page.Rows[rows-1]), rows}, 0
 		} else {
 			gaps++
 		}
-		if seen[m] {
+		hash := maphash.Comparable(seed, m)
+		if seen[hash] {
 			stalls++
 		} else {
-			if len(seen) == 256 {
-				clear(seen)
-			}
-			seen[m], stalls = true, 0
+			seen[hash], stalls = true, 0
 			if err := visit(page); err != nil {
 				return err
 			}
@@ -75,34 +79,57 @@ func (l list[T]) pages(ctx context.Context, q PageQuery, visit func(Page[T]) err
 		if page.Next == "" {
 			return nil
 		}
-		if page.Next == q.Cursor || stalls >= maxStalls || gaps >= maxGaps ||
-			!l.OldestFirst && (gaps >= maxStalls || n >= maxPages) {
+		stuck := page.Next == q.Cursor || stalls >= maxStalls || gaps >= maxGaps
+		endless := !l.OldestFirst && (gaps >= maxStalls || n >= maxPages)
+		if stuck || endless {
 			return &Error{Kind: ErrBadResponse, Message: "the provider's pages do not advance"}
 		}
 		q.Cursor = page.Next
 	}
 }
 
+// pageMark tells one page from another.
+type pageMark struct {
+	first, last string
+	rows        int
+}
+
+// span is the range that a history is read over.
+type span struct {
+	since, until time.Time // either may be zero
+	now          time.Time // on the provider's clock
+	coverage     *Coverage // may be nil
+}
+
 // walk is one reading of a list over a range, oldest first.
 type walk[T any] struct {
 	list[T]
-	since, until time.Time // as the caller gave them; either may be zero
-	end          time.Time // the until that the provider is sent
-	yield        func(T) bool
+	span
+	end   time.Time // the until that the provider is sent
+	yield func(T) bool
 }
 
-// read yields the rows in [since, until). now is the provider's time.
-func (l list[T]) read(ctx context.Context, since, until, now time.Time, yield func(T) bool) error {
+// read yields the rows in the span.
+func (l list[T]) read(ctx context.Context, s span, yield func(T) bool) error {
+	// A row's time has been rounded down, so a row made just after since may bear an earlier time.
+	resolution := cmp.Or(l.Resolution, time.Millisecond)
+	s.since, s.until = s.since.Truncate(resolution), s.until.Truncate(resolution)
+	since, until, now := s.since, s.until, s.now
 	if kept := now.Add(-l.Keeps); l.Keeps > 0 && !since.IsZero() && since.Before(kept.Add(-keepsGrace)) {
 		return refusef(ErrHistoryTruncated, "the provider keeps %d days, back to %s: use a later Since, or none",
 			l.Keeps/(24*time.Hour), kept.UTC().Format(time.RFC3339))
 	}
+	s.coverage.notBefore(since)
+	if l.Keeps > 0 {
+		s.coverage.notBefore(now.Add(-l.Keeps))
+	}
 	// An open end is sent with room for a clock that is not known well.
-	w := walk[T]{list: l, since: since, until: until, end: ceilMilli(now.Add(clockRoom))}
+	w := walk[T]{list: l, span: s, end: ceilMilli(now.Add(clockRoom))}
 	w.yield = func(row T) bool {
 		at := l.time(row)
-		outside := at.Before(since) || !until.IsZero() && !at.Before(until)
-		return outside || l.wanted != nil && !l.wanted(row) || yield(row)
+		outside := at.Before(since) || (!until.IsZero() && !at.Before(until))
+		unwanted := l.wanted != nil && !l.wanted(row)
+		return outside || unwanted || yield(row)
 	}
 	if !until.IsZero() && until.Add(l.Lag).Before(w.end) {
 		w.end = ceilMilli(until.Add(l.Lag))
@@ -148,13 +175,17 @@ func (w *walk[T]) past(t, to time.Time) bool {
 	return !t.Before(to)
 }
 
-// check refuses a page that would leave the result short: one with a row that has no time to place it by, or one
+// checkPage refuses a page that would leave the result short: one with a row that has no time to place it by, or one
 // whose floor is inside the range.
-func (w *walk[T]) check(page Page[T]) error {
+func (w *walk[T]) checkPage(page Page[T]) error {
 	if slices.ContainsFunc(page.Rows, func(row T) bool { return w.time(row).IsZero() }) {
 		return &Error{Kind: ErrBadResponse, Message: "the reply has a record with no time"}
 	}
-	if w.since.IsZero() || page.Floor.IsZero() {
+	if page.Floor.IsZero() {
+		return nil
+	}
+	if w.since.IsZero() {
+		w.coverage.notBefore(page.Floor)
 		return nil
 	}
 	// Regular rows are missing only if one more would fit before the floor.
@@ -169,7 +200,7 @@ func (w *walk[T]) check(page Page[T]) error {
 func (w *walk[T]) stream(ctx context.Context, from, to time.Time) error {
 	previous, current := make(map[string]bool), make(map[string]bool)
 	err := w.pages(ctx, PageQuery{Since: from, Until: to}, func(page Page[T]) error {
-		if err := w.check(page); err != nil || len(page.Rows) == 0 {
+		if err := w.checkPage(page); err != nil || len(page.Rows) == 0 {
 			return err
 		}
 		previous, current = current, previous

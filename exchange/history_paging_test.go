@@ -106,7 +106,8 @@ func TestAHistoryIsExactlyTheRangeOldestFirst(t *testing.T) {
 		}
 		require.NoError(r, err)
 		want := slices.DeleteFunc(slices.Clone(p.fills), func(f exchange.Fill) bool {
-			return f.Time.Before(since) || !until.IsZero() && !f.Time.Before(until)
+			// Both ends round down to the provider's millisecond.
+			return f.Time.Before(since.Truncate(time.Millisecond)) || (!until.IsZero() && !f.Time.Before(until.Truncate(time.Millisecond)))
 		})
 		require.True(r, slices.Equal(ids(want), got), "%d rows for %d", len(got), len(want))
 	})

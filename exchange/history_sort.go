@@ -30,9 +30,10 @@ type part struct {
 // that are fetched twice to a small share.
 func (w *walk[T]) split(ctx context.Context, from, to time.Time, expect int, crowded bool) (int, error) {
 	instant := to.Sub(from) <= time.Millisecond
-	if instant || !crowded && expect <= spanRows {
+	if instant || (!crowded && expect <= spanRows) {
 		n, err := w.yieldPart(ctx, part{PageQuery: PageQuery{Since: from, Until: to}, whole: instant})
-		if crowded = errors.Is(err, errCrowded); !crowded {
+		crowded = errors.Is(err, errCrowded)
+		if !crowded {
 			return n, err
 		}
 	}
@@ -63,7 +64,9 @@ func (w *walk[T]) retrace(ctx context.Context, from, to time.Time) error {
 		last, current := w.time(page.Rows[len(page.Rows)-1]), &parts[len(parts)-1]
 		ordered = (oldest.IsZero() || !last.After(oldest)) &&
 			slices.IsSortedFunc(page.Rows, func(a, b T) int { return w.time(b).Compare(w.time(a)) })
-		if oldest, rows = last, rows+len(page.Rows); !ordered || !last.After(from) {
+		oldest = last
+		rows += len(page.Rows)
+		if !ordered || !last.After(from) {
 			return errPast
 		}
 		if rows >= spanRows && page.Next != "" && last.Before(current.Until) {
@@ -93,14 +96,15 @@ func (w *walk[T]) yieldPart(ctx context.Context, p part) (int, error) {
 	var rows []T
 	seen := make(map[string]bool)
 	err := w.pages(ctx, p.PageQuery, func(page Page[T]) error {
-		if err := w.check(page); err != nil {
+		if err := w.checkPage(page); err != nil {
 			return err
 		}
 		older := false
 		for _, row := range page.Rows {
 			id, at := w.id(row), w.time(row)
 			older = at.Before(p.Since)
-			if inside := w.Lag > 0 || !older && !w.past(at, p.Until); inside && !seen[id] {
+			inside := w.Lag > 0 || (!older && !w.past(at, p.Until))
+			if inside && !seen[id] {
 				seen[id] = true
 				rows = append(rows, row)
 			}

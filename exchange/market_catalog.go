@@ -9,6 +9,7 @@ import (
 // catalog is one load of the market list, indexed by every spelling. It never changes.
 type catalog struct {
 	markets   []Market
+	byID      map[string]*Market
 	exact     map[string]*Market   // by Symbol and by ID
 	spellings map[string][]*Market // by "BASE/QUOTE" and by "BASEQUOTE"
 	loaded    timestamp
@@ -16,6 +17,7 @@ type catalog struct {
 
 func newCatalog(markets []Market, loaded timestamp) *catalog {
 	cat := &catalog{
+		byID:      make(map[string]*Market, len(markets)),
 		exact:     make(map[string]*Market, 2*len(markets)),
 		spellings: make(map[string][]*Market, 2*len(markets)),
 		loaded:    loaded,
@@ -34,6 +36,7 @@ func newCatalog(markets []Market, loaded timestamp) *catalog {
 
 	for i := range cat.markets {
 		m := &cat.markets[i]
+		cat.byID[m.ID] = m
 		spelling := spell(m.Symbol)
 		cat.spellings[spelling] = append(cat.spellings[spelling], m)
 		if joined := strings.ReplaceAll(spelling, "/", ""); joined != spelling {
@@ -93,7 +96,7 @@ func (cat *catalog) unknown(symbol string) error {
 		if typed == strings.ToUpper(m.Quote+m.Base) {
 			return reversed(symbol, m)
 		}
-		score := likeness(typed, strings.ToUpper(m.Base+m.Quote))
+		score := sharedEnds(typed, strings.ToUpper(m.Base+m.Quote))
 		if score > best {
 			best, closest = score, nil
 		}
@@ -116,8 +119,8 @@ func reversed(symbol string, m *Market) error {
 	return refusef(ErrInvalid, "no market %q: the pair is reversed, and is listed as %s", symbol, m.Symbol)
 }
 
-// likeness counts the bytes that a and b share at their two ends.
-func likeness(a, b string) int {
+// sharedEnds counts the bytes that a and b share at their two ends.
+func sharedEnds(a, b string) int {
 	head, tail, most := 0, 0, min(len(a), len(b))
 	for head < most && a[head] == b[head] {
 		head++

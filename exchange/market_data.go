@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/shopspring/decimal"
@@ -42,7 +43,7 @@ func (t Ticker) withoutZeros() Ticker {
 }
 
 // Tickers gives the tickers of the named markets, in that order. With none named, it gives every ticker that the
-// provider has.
+// provider has. A symbol that is not listed does not spoil the rest: they come beside the error, which names it.
 func (c *Client) Tickers(ctx context.Context, symbols ...string) ([]Ticker, error) {
 	tickers, err := c.tickers(ctx, symbols)
 	return tickers, c.fail("tickers", err)
@@ -50,7 +51,9 @@ func (c *Client) Tickers(ctx context.Context, symbols ...string) ([]Ticker, erro
 
 func (c *Client) tickers(ctx context.Context, symbols []string) ([]Ticker, error) {
 	var markets []Market
-	if len(symbols) == 0 {
+	var refused badSymbols
+	everything := len(symbols) == 0
+	if everything {
 		cat, err := c.freshCatalog(ctx)
 		if err != nil {
 			return nil, err
@@ -59,18 +62,20 @@ func (c *Client) tickers(ctx context.Context, symbols []string) ([]Ticker, error
 	}
 	for _, symbol := range symbols {
 		m, err := c.market(ctx, symbol)
-		if err != nil {
+		if err == nil {
+			markets = append(markets, *m)
+		} else if !refused.add(err) {
 			return nil, err
 		}
-		markets = append(markets, *m)
 	}
 
 	bulk, useBulk := c.driver.(TickersDriver)
-	useBulk = useBulk && len(symbols) != 1
+	useBulk = useBulk && (everything || len(markets) > 1)
 	bySymbol := make(map[string]Ticker, len(markets))
 	if useBulk {
 		all, err := bulk.Tickers(ctx, markets)
-		if err != nil {
+		// A provider may refuse the whole call for one market that it has just delisted. Asking for each finds which.
+		if err != nil && (everything || !errors.Is(err, ErrInvalid)) {
 			return nil, err
 		}
 		for _, t := range all {
@@ -80,19 +85,55 @@ func (c *Client) tickers(ctx context.Context, symbols []string) ([]Ticker, error
 
 	tickers := make([]Ticker, 0, len(markets))
 	for i := range markets {
-		t, ok := bySymbol[markets[i].Symbol]
-		if !ok {
-			if len(symbols) == 0 && (useBulk || !markets[i].Active) {
-				continue
-			}
-			var err error
-			if t, err = c.ticker(ctx, &markets[i]); err != nil {
-				return nil, err
-			}
+		m := &markets[i]
+		if t, ok := bySymbol[m.Symbol]; ok {
+			tickers = append(tickers, t)
+			continue
 		}
-		tickers = append(tickers, t)
+		if everything && (useBulk || !m.Active) {
+			continue
+		}
+		t, err := c.ticker(ctx, m)
+		if err == nil {
+			tickers = append(tickers, t)
+			continue
+		}
+		e := asError(err)
+		e.Message = join(m.Symbol, e.Message)
+		if !refused.add(e) {
+			return nil, err
+		}
 	}
-	return tickers, nil
+	return tickers, refused.err()
+}
+
+// badSymbols gathers the failures that concern one symbol of several.
+type badSymbols struct {
+	first *Error
+	more  int
+}
+
+// add reports whether err is such a failure.
+func (b *badSymbols) add(err error) bool {
+	if !errors.Is(err, ErrInvalid) && !notFound(err) {
+		return false
+	}
+	if b.first == nil {
+		b.first = asError(err)
+	} else {
+		b.more++
+	}
+	return true
+}
+
+func (b *badSymbols) err() error {
+	if b.first == nil {
+		return nil
+	}
+	if b.more > 0 {
+		b.first.Message += fmt.Sprintf(" (and %d more of the symbols failed)", b.more)
+	}
+	return b.first
 }
 
 // OrderBook gives up to depth levels a side, best first. Depth 0 is the provider's default; more than the provider

@@ -4,6 +4,8 @@ import (
 	"time"
 
 	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/internal/num"
 )
 
 // Ticker sums up a market's last 24 hours. A price that is missing is not Valid; it is never zero.
@@ -32,6 +34,32 @@ type OrderBook struct {
 	Bids   []Level   `json:"bids"`
 	Asks   []Level   `json:"asks"`
 	Time   time.Time `json:"time,omitzero"`
+}
+
+// Sweep walks the book as a market order of that side would: a buy takes the asks, and a sell the bids. It gives what
+// the order would cost or bring in the quote asset, before fees, and how much of the amount these levels can fill.
+// Both are zero for any other side, and for an amount that is not positive or is absurd.
+func (b OrderBook) Sweep(side Side, amount decimal.Decimal) (cost, filled decimal.Decimal) {
+	var levels []Level
+	switch side {
+	case Buy:
+		levels = b.Asks
+	case Sell:
+		levels = b.Bids
+	}
+	if num.Check(amount) != nil {
+		return cost, filled
+	}
+	for _, level := range levels {
+		left := amount.Sub(filled)
+		if left.Sign() <= 0 {
+			break
+		}
+		taken := decimal.Min(left, level.Amount)
+		cost = cost.Add(taken.Mul(level.Price))
+		filled = filled.Add(taken)
+	}
+	return cost, filled
 }
 
 // Trade is a public trade.

@@ -1,0 +1,48 @@
+package exchange
+
+import (
+	"cmp"
+	"context"
+)
+
+// marketByID gives the market that a row of an account-wide list names. It fails only if the market list cannot be
+// read, since a row must not be lost for being on a market that has gone.
+func (c *Client) marketByID(ctx context.Context, id string) (*Market, error) {
+	if id == "" {
+		return nil, &Error{Kind: ErrBadResponse, Message: "the reply has a record with no market"}
+	}
+	cat := c.markets.current.Load()
+	if cat == nil || cat.byID[id] == nil {
+		// Looking the id up as a symbol reloads the list, at a bounded rate, in case the market is new.
+		_, err := c.market(ctx, id)
+		cat = c.markets.current.Load()
+		if cat == nil {
+			return nil, err
+		}
+	}
+	if m := cat.byID[id]; m != nil {
+		return m, nil
+	}
+	if m := c.delistedMarket(id); m != nil {
+		return m, nil
+	}
+	return &Market{ID: id, Symbol: id}, nil
+}
+
+// delistedMarket gives the market that a name would be if it were listed, or nil if the driver cannot tell.
+func (c *Client) delistedMarket(name string) *Market {
+	d, ok := c.driver.(DelistedDriver)
+	if !ok {
+		return nil
+	}
+	m, ok := d.DelistedMarket(name)
+	if !ok || m.ID == "" {
+		return nil
+	}
+	if m.Base != "" && m.Quote != "" {
+		m.Symbol = cmp.Or(m.Symbol, m.Base+"/"+m.Quote)
+	}
+	m.Symbol = cmp.Or(m.Symbol, m.ID)
+	m.Active = false
+	return &m
+}
