@@ -1,7 +1,11 @@
 package main
 
 import (
+	"slices"
+
 	"github.com/spf13/cobra"
+
+	"github.com/bourse/bourse/exchange"
 )
 
 func (a *app) balancesCommand() *cobra.Command {
@@ -20,14 +24,20 @@ func (a *app) balancesCommand() *cobra.Command {
 				return err
 			}
 			return showList(a, balances, "The account is empty.", func(p *page) {
+				owes := slices.ContainsFunc(balances, func(b exchange.Balance) bool { return !b.Debt.IsZero() })
+				columns := []column{words("ASSET"), numbers("AVAILABLE"), numbers("LOCKED")}
+				if owes {
+					columns = append(columns, numbers("DEBT"))
+				}
 				var rows [][]span
 				for _, b := range balances {
-					rows = append(rows, []span{
-						plain(b.Asset), plain(b.Available.String()), plain(b.Locked.String()),
-						plain(b.Available.Add(b.Locked).String()),
-					})
+					row := []span{plain(b.Asset), plain(b.Available.String()), plain(b.Locked.String())}
+					if owes {
+						row = append(row, plain(b.Debt.String()))
+					}
+					rows = append(rows, append(row, plain(b.Available.Add(b.Locked).Sub(b.Debt).String())))
 				}
-				p.table([]column{words("ASSET"), numbers("AVAILABLE"), numbers("LOCKED"), numbers("TOTAL")}, rows)
+				p.table(append(columns, numbers("TOTAL")), rows)
 			})
 		},
 	}

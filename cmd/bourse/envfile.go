@@ -29,7 +29,8 @@ func parseEnvFile(data []byte, wanted func(name string) bool) (map[string]string
 		if err != nil {
 			return nil, fmt.Errorf("line %d: %w", number, err)
 		}
-		if i += more; !wanted(name) {
+		i += more
+		if !wanted(name) {
 			continue
 		}
 		if more > 0 {
@@ -64,9 +65,10 @@ func decodeText(data []byte) (string, error) {
 			order = utf.BigEndian
 		}
 		decoded, err := utf.UTF16(order, utf.UseBOM).NewDecoder().Bytes(data)
-		if data = decoded; err != nil || bytes.ContainsRune(data, utf8.RuneError) {
+		if err != nil || bytes.ContainsRune(decoded, utf8.RuneError) {
 			return "", errors.New("it is damaged, or mixes encodings: save it as UTF-8")
 		}
+		data = decoded
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
 		return "", errors.New("it is not UTF-8 or UTF-16 text, or mixes the two: save it as UTF-8")
@@ -80,19 +82,36 @@ const pemBegin, pemEnd = "-----BEGIN", "-----END"
 var lineBreak = regexp.MustCompile(`\s*\n\s*`)
 
 // assignment is NAME=, as sh, cmd.exe and PowerShell write it.
-var assignment = regexp.MustCompile(`^(?i:(?:export|set)[\s\pZ]+|\$env:)?([A-Za-z_][\w.-]*)[\s\pZ]*=`)
+var assignment = regexp.MustCompile(`^(?i:(` + shellKeyword + `)|set[\s\pZ]+|(\$env:))?([A-Za-z_][\w.-]*)[\s\pZ]*=`)
+
+const shellKeyword = `(?:export|(?:declare|typeset)(?:[\s\pZ]+-[-a-z]+)*)[\s\pZ]+`
+
+// bareDeclaration is a variable with no value, which a shell lists among the rest.
+var bareDeclaration = regexp.MustCompile(`^` + shellKeyword + `[A-Za-z_]\w*;?[\s\pZ]*$`)
+
+// wrappedAssignment is cmd.exe's set "NAME=value", in which the value runs to the last quote.
+var wrappedAssignment = regexp.MustCompile(`^(?i:set)[\s\pZ]+"([A-Za-z_][\w.-]*)=(.*)"[\s\pZ]*$`)
+
+// secondCommand is what follows a value when a line has more than one command.
+var secondCommand = regexp.MustCompile(`;[\s\pZ]*(?i:` + shellKeyword + `|\$env:)|;[\s\pZ]+[A-Za-z_]\w*=`)
+
+var errSecondCommand = errors.New("it has a second command: put each on a line of its own")
 
 // readAssignment reads the first line, and says how many more its value took. A blank line or a comment has no name.
 func readAssignment(lines []string) (name, value string, more int, err error) {
 	line := strings.TrimLeftFunc(lines[0], blank)
-	if line == "" || line[0] == '#' || line[0] == ';' {
+	if line == "" || line[0] == '#' || line[0] == ';' || bareDeclaration.MatchString(line) {
 		return "", "", 0, nil
+	}
+	if m := wrappedAssignment.FindStringSubmatch(line); m != nil {
+		return strings.ToUpper(m[1]), m[2], 0, nil
 	}
 	m := assignment.FindStringSubmatch(line)
 	if m == nil {
 		return "", "", 0, errors.New("it is not NAME=value or a # comment")
 	}
-	name, line = strings.ToUpper(m[1]), line[len(m[0]):]
+	name, line = strings.ToUpper(m[3]), line[len(m[0]):]
+	isCommand := m[1] != "" || m[2] != ""
 	rest := strings.TrimLeftFunc(line, blank)
 	opening, size := utf8.DecodeRuneInString(rest)
 	switch closing := closingQuote(opening); {
@@ -102,8 +121,14 @@ func readAssignment(lines []string) (name, value string, more int, err error) {
 		value, more, err = readPEM(rest, lines[1:])
 	case rest != line && opening == '#' && len(rest) > 1 && !strings.ContainsAny(rest[1:2], " \t#"):
 		err = errors.New("the # could begin a value or a comment: put the value in quotes")
+	case secondCommand.MatchString(withoutComment(line)):
+		err = errSecondCommand
 	default:
 		value = withoutComment(line)
+		// In a shell a last semicolon ends the command. Elsewhere it is part of the value, which only a passphrase can want.
+		if isCommand || !strings.HasSuffix(name, "_PASSPHRASE") {
+			value = trimBlank(strings.TrimSuffix(value, ";"))
+		}
 	}
 	return name, value, more, err
 }
@@ -128,7 +153,11 @@ func readQuoted(line string, following []string, closing string) (string, int, e
 	for more := 0; ; more++ {
 		for i := 0; i < len(line); i++ {
 			if after, closed := strings.CutPrefix(line[i:], closing); closed {
-				if after = trimBlank(after); after != "" && after[0] != '#' {
+				if secondCommand.MatchString(withoutComment(after)) {
+					return "", 0, errSecondCommand
+				}
+				after = trimBlank(strings.TrimPrefix(trimBlank(after), ";"))
+				if after != "" && after[0] != '#' {
 					return "", 0, errors.New("text follows the closing quote: put the whole value in the other kind of quotes")
 				}
 				return value.String(), more, nil

@@ -48,6 +48,11 @@ func envVariants() map[string]string {
 		"curly quotes":            each(`N=“V”`),
 		"export":                  each("export N=V"),
 		"cmd.exe":                 each("SET N=V"),
+		"cmd.exe, quoted":         each(`set "N=V"`),
+		"bash's own list":         "declare -x OLDPWD\n" + each(`declare -x N="V"`),
+		"export, quotes and ;":    each(`export N="V";`),
+		"export and ;":            each(`export N=V; # note`),
+		"PowerShell and ;":        each(`$env:N = 'V' ;`),
 		"PowerShell":              each(`$Env:N = "V"`),
 		"stray spaces":            each(" \texport  N = V \t"),
 		"spaces from a web page":  each("\u00a0N\u00a0=\u00a0V\u200b"),
@@ -73,6 +78,9 @@ func TestEnvValues(t *testing.T) {
 	for text, want := range map[string]string{
 		``:                  ``,
 		` # none`:           ``,
+		`abc;`:              `abc`,
+		`a;b`:               `a;b`,
+		`"abc;"`:            `abc;`,
 		`#abc`:              `#abc`,
 		`" a # b "`:         ` a # b `,
 		`${HOME}$(id)`:      `${HOME}$(id)`,
@@ -94,19 +102,21 @@ func TestEnvValues(t *testing.T) {
 
 func TestEnvErrorsNameTheLineAndNeverTheValue(t *testing.T) {
 	for file, want := range map[string]string{
-		"\nhunter2\n":                                "line 2: it is not NAME=value",
-		"OKX_SECRET: hunter2":                        "line 1: it is not NAME=value",
-		"A=1\r\nOKX_SECRET=\"hunter2\r\n":            "line 2: the quote is never closed",
-		"hunter2=\"":                                 "line 1: the quote is never closed",
-		"OKX_SECRET='hunter2's'":                     "line 1: text follows the closing quote",
-		"OKX_SECRET=\"hunter2\nOKX_KEY=k\"":          "line 1: OKX_SECRET runs over several lines",
-		"OKX_SECRET = #hunter2":                      "line 1: the # could begin a value or a comment",
-		"OKX_SECRET=hunter2\n\nOKX_SECRET=hunter2b":  "line 3: OKX_SECRET has another value on line 1",
-		"OKX_SECRET=hunter2\xe9":                     "line 1: OKX_SECRET is not UTF-8",
-		"BINANCE_SECRET=-----BEGIN X-----\nhunter2":  "line 1: the PEM key has no END line",
-		"OKX_SECRET=hunter2\x00":                     "save it as UTF-8",
-		"# nothing\nOKX_API_SECRET=hunter2":          "sets no variable that bourse reads",
-		strings.Repeat("hunter2=1\n", maxInput/10+1): "over the limit of 1 MiB",
+		"\nhunter2\n":                                 "line 2: it is not NAME=value",
+		"OKX_SECRET: hunter2":                         "line 1: it is not NAME=value",
+		"A=1\r\nOKX_SECRET=\"hunter2\r\n":             "line 2: the quote is never closed",
+		"hunter2=\"":                                  "line 1: the quote is never closed",
+		"OKX_SECRET='hunter2's'":                      "line 1: text follows the closing quote",
+		"OKX_SECRET=\"hunter2\nOKX_KEY=k\"":           "line 1: OKX_SECRET runs over several lines",
+		"export OKX_KEY=k; export OKX_SECRET=hunter2": "line 1: it has a second command",
+		"OKX_KEY='k'; OKX_SECRET=hunter2":             "line 1: it has a second command",
+		"OKX_SECRET = #hunter2":                       "line 1: the # could begin a value or a comment",
+		"OKX_SECRET=hunter2\n\nOKX_SECRET=hunter2b":   "line 3: OKX_SECRET has another value on line 1",
+		"OKX_SECRET=hunter2\xe9":                      "line 1: OKX_SECRET is not UTF-8",
+		"BINANCE_SECRET=-----BEGIN X-----\nhunter2":   "line 1: the PEM key has no END line",
+		"OKX_SECRET=hunter2\x00":                      "save it as UTF-8",
+		"# nothing\nOKX_API_SECRET=hunter2":           "sets no variable that bourse reads: rename OKX_API_SECRET to OKX_SECRET",
+		strings.Repeat("hunter2=1\n", maxInput/10+1):  "over the limit of 1 MiB",
 		// PowerShell's >> adds UTF-16 to a file in UTF-8.
 		"OKX_KEY=k1\n" + asUTF16(binary.LittleEndian, "OKX_SECRET=hunter2\r\n"): "save it as UTF-8",
 		"OKX_KEY=k\n" + asUTF16(binary.LittleEndian, "OKX_SECRET=hunter2\r\n"):  "line 1: it is not NAME=value",
@@ -130,6 +140,27 @@ func TestTheFileWinsAndKeysAreNeverMixed(t *testing.T) {
 	assert.Contains(t, keyWith("BW_KEY=inner\nBW_SECRET=s").ok(t), "Apiid: inner\n")
 	assert.Contains(t, keyWith("BW_KEY=inner").err, "keys.env has no BW_SECRET")
 	assert.Contains(t, keyWith("BOURSE_EXCHANGE=OKX").err, "the environment has no OKX_KEY, OKX_SECRET or OKX_PASSPHRASE")
+}
+
+func TestAPassphraseMayEndInASemicolon(t *testing.T) {
+	got, err := parseEnvFile([]byte("OKX_PASSPHRASE=word;"), knownVariable)
+	require.NoError(t, err)
+	assert.Equal(t, "word;", got["OKX_PASSPHRASE"])
+}
+
+func TestANearMissOfANameIsPointedOut(t *testing.T) {
+	t.Setenv("BINANCE_API_KEY", "hunter2")
+	t.Setenv("BINANCE_SECRET", "hunter2")
+	r := cli(t, "-e", "binance", "sign", "/a")
+	assert.Equal(t, 3, r.code)
+	assert.Contains(t, r.err, "rename BINANCE_API_KEY to BINANCE_KEY")
+
+	t.Setenv("BINANCE_KEY", "another account")
+	file := writeFile(t, "keys.env", "BOURSE_EXCHANGE=binance\nBINANCE_APIKEY=hunter2\nBINANCE_SECRET_KEY=hunter2")
+	r = cli(t, "--env-file", file, "sign", "/a")
+	assert.Equal(t, 3, r.code)
+	assert.Contains(t, strings.Join(strings.Fields(r.err), " "), "BINANCE_SECRET_KEY to BINANCE_SECRET")
+	assert.NotContains(t, r.err, "hunter2")
 }
 
 func TestASeedPhraseThatOnlyLooksRightIsRefused(t *testing.T) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"slices"
@@ -23,6 +24,8 @@ const maxInput = 1 << 20
 type environment struct {
 	path string
 	file map[string]string
+	// misnamed are the file's variables whose names are near to one that is read.
+	misnamed []string
 }
 
 func loadEnvironment(path string) (environment, error) {
@@ -33,15 +36,22 @@ func loadEnvironment(path string) (environment, error) {
 	if err != nil {
 		return environment{}, usagef("--env-file: %v", err)
 	}
-	file, err := parseEnvFile(data, knownVariable)
+	var misnamed []string
+	file, err := parseEnvFile(data, func(name string) bool {
+		if meantVariable(name) != "" {
+			misnamed = append(misnamed, name)
+		}
+		return knownVariable(name)
+	})
 	if err != nil {
 		return environment{}, usagef("%s: %v", path, err)
 	}
 	if len(file) == 0 {
 		// Going on would quietly use whatever keys the environment has.
-		return environment{}, usagef("%s sets no variable that bourse reads: use names like OKX_KEY and OKX_SECRET", path)
+		advice := cmp.Or(renameAdvice(misnamed), "use names like OKX_KEY and OKX_SECRET")
+		return environment{}, usagef("%s sets no variable that bourse reads: %s", path, advice)
 	}
-	return environment{path: path, file: file}, nil
+	return environment{path: path, file: file, misnamed: misnamed}, nil
 }
 
 func readInputFile(path string) ([]byte, error) {
@@ -85,16 +95,26 @@ type keys struct {
 	auth.Credentials
 	privateKey string // WX Network's, in place of a seed phrase
 	source     string
+	misnamed   []string // variables that seem meant for this provider, and are not read
 }
 
 // keys takes all of a provider's keys from one place, so that two accounts are never mixed.
 func (e environment) keys(p provider) keys {
 	k, get := keys{source: "the environment", Credentials: auth.FromEnv(strings.ToUpper(p.name))}, os.Getenv
-	if slices.ContainsFunc(keyVariables(p), func(name string) bool { _, ok := e.file[name]; return ok }) {
+	for _, variable := range os.Environ() {
+		name, _, _ := strings.Cut(variable, "=")
+		k.misnamed = append(k.misnamed, name)
+	}
+	inFile := slices.ContainsFunc(keyVariables(p), func(name string) bool { _, ok := e.file[name]; return ok })
+	meantForThis := func(name string) bool { return slices.Contains(keyVariables(p), meantVariable(name)) }
+	// A file whose keys are all misnamed must not be passed over for the keys of another account in the environment.
+	if inFile || slices.ContainsFunc(e.misnamed, meantForThis) {
+		k.misnamed = slices.Clone(e.misnamed)
 		get = func(name string) string { return e.file[name] }
 		k.source = e.path
 		k.Key, k.Secret, k.Passphrase = get(p.variable("KEY")), get(p.variable("SECRET")), get(p.variable("PASSPHRASE"))
 	}
+	k.misnamed = slices.DeleteFunc(k.misnamed, func(name string) bool { return !meantForThis(name) })
 	if p.name == wxName {
 		k.privateKey = strings.TrimSpace(get(privateKeyVariable))
 	}

@@ -25,15 +25,18 @@ type exportJob struct {
 	format, output string
 	interval       string
 	period
+	coverage *exchange.Coverage
 }
 
 // exportSummary is what a finished export says of itself.
 type exportSummary struct {
-	Kind   string    `json:"kind"`
-	Rows   int       `json:"rows"`
-	Since  time.Time `json:"since,omitzero"`
-	Until  time.Time `json:"until,omitzero"`
-	Output string    `json:"output"`
+	Kind  string    `json:"kind"`
+	Rows  int       `json:"rows"`
+	Since time.Time `json:"since,omitzero"`
+	Until time.Time `json:"until,omitzero"`
+	// WholeFrom is the time from which no row is missing, as far as is known. It is absent if that is the beginning.
+	WholeFrom time.Time `json:"whole_from,omitzero"`
+	Output    string    `json:"output"`
 }
 
 func (a *app) exportCommand() *cobra.Command {
@@ -108,6 +111,7 @@ func (a *app) export(ctx context.Context, job exportJob) error {
 	if err != nil {
 		return err
 	}
+	job.coverage = new(exchange.Coverage)
 	bar := a.startProgress(job)
 	rows, err := a.exportRows(ctx, job, out, bar)
 	bar.stop()
@@ -118,14 +122,27 @@ func (a *app) export(ctx context.Context, job exportJob) error {
 		return out.abandon(err, rows)
 	}
 
-	summary := exportSummary{Kind: job.kind, Rows: rows, Since: job.since.UTC(), Until: job.until.UTC(), Output: job.output}
-	if out.file != nil && a.flags.json {
-		return writeJSON(a.out, summary, "  ")
+	summary := exportSummary{
+		Kind: job.kind, Rows: rows, Since: job.since.UTC(), Until: job.until.UTC(),
+		WholeFrom: job.coverage.WholeFrom().UTC(), Output: job.output,
 	}
-	if (job.output != "" || a.err.terminal) && !a.flags.json {
+	// An export that may be short says so even in a pipe, where one that is whole says nothing. The export itself is
+	// done by now, so a failure to print is not its failure.
+	mayBeShort := summary.WholeFrom.After(summary.Since)
+	switch {
+	case a.flags.json && out.file != nil:
+		return writeJSON(a.out, summary, "  ")
+	case a.flags.json && mayBeShort:
+		_ = writeJSON(a.err, summary, "")
+	case !a.flags.json && (job.output != "" || a.err.terminal || mayBeShort):
 		p := a.err.page()
 		p.line(plain(a.describe(summary)))
-		_ = p.flush() // the export itself is whole
+		if mayBeShort {
+			p.line(plain("It is whole only from " + a.when(summary.WholeFrom) + ": the exchange may not give older rows."))
+		} else if summary.Since.IsZero() {
+			p.line(plain("It is whole from the beginning."))
+		}
+		_ = p.flush()
 	}
 	return nil
 }
@@ -149,8 +166,8 @@ func (a *app) exportRows(ctx context.Context, job exportJob, out *sink, bar *pro
 	if err != nil {
 		return 0, err
 	}
-	history := exchange.HistoryQuery{Symbol: job.subject, Since: job.since, Until: job.until}
-	transfers := exchange.TransferQuery{Asset: job.subject, Since: job.since, Until: job.until}
+	history := exchange.HistoryQuery{Symbol: job.subject, Since: job.since, Until: job.until, Coverage: job.coverage}
+	transfers := exchange.TransferQuery{Asset: job.subject, Since: job.since, Until: job.until, Coverage: job.coverage}
 	w := rowWriter{format: job.format, out: out, bar: bar}
 	switch job.kind {
 	case "fills":
@@ -163,7 +180,7 @@ func (a *app) exportRows(ctx context.Context, job exportJob, out *sink, bar *pro
 		return writeRows(ctx, w, transferLayout, client.Withdrawals(ctx, transfers))
 	}
 	return writeRows(ctx, w, candleLayout, client.Candles(ctx, exchange.CandleQuery{
-		Symbol: job.subject, Interval: readInterval(job.interval), Since: job.since, Until: job.until,
+		Symbol: job.subject, Interval: readInterval(job.interval), Since: job.since, Until: job.until, Coverage: job.coverage,
 	}))
 }
 

@@ -133,6 +133,9 @@ func (t *target) checkKeys() error {
 	if len(missing) == 0 {
 		return nil
 	}
+	if advice := renameAdvice(t.keys.misnamed); advice != "" {
+		return classAuth.errorf("%s has no %s: %s", t.keys.source, either(missing), advice)
+	}
 	return advise(classAuth.errorf("%s has no %s", t.keys.source, either(missing)),
 		"Keys come from the environment or an --env-file. To try with none, add --sandbox.")
 }
