@@ -1,6 +1,6 @@
 //go:build integration
 
-package main
+package browser
 
 import (
 	"context"
@@ -113,90 +113,3 @@ func (b *tab) look(name string) {
 	}
 }
 
-func TestBrowserSignsInAndCannotReplay(t *testing.T) {
-	origin, b := start(t, "Tide Tables"), newBrowser(t)
-	b.open(origin, "home")
-	b.look("home")
-	b.click("login", "review")
-	b.look("wallet")
-	assert.Equal(t, "Tide Tables", b.text("name"))
-	assert.Equal(t, "localhost", b.text("host"))
-	address := ask(b, chromedp.TextContent(chromedp.CSS("label:has(:checked) code")))
-
-	b.click("sign", "account")
-	b.look("account")
-	assert.Equal(t, address, b.text("address"))
-	assert.Equal(t, origin+"/account", ask(b, chromedp.Location()))
-	assert.Empty(t, ask(b, chromedp.Evaluate[string]("document.cookie")))
-
-	b.click("logout", "home")
-	b.open(*b.callback.Load(), "failed")
-	b.look("replayed")
-	assert.Contains(t, b.text("reason"), "already been used")
-	b.open(origin+"/account", "home")
-}
-
-func TestBrowserRefuses(t *testing.T) {
-	origin, b := start(t, "Tide Tables"), newBrowser(t)
-	b.toWallet(origin)
-	b.click("refuse", "refused")
-	b.look("refused")
-	assert.Nil(t, b.callback.Load())
-	b.open(origin+"/account", "home")
-}
-
-func TestCallbackIsUselessInAnotherBrowser(t *testing.T) {
-	origin, owner, other := start(t, "Tide Tables"), newBrowser(t), newBrowser(t)
-	owner.toWallet(origin)
-
-	// The owner signs, but the callback is caught before any browser has opened it.
-	wallet := ask(owner, chromedp.Evaluate[string]("location.origin"))
-	link := ask(owner, chromedp.Evaluate[string]("document.forms[0].elements.link.value"))
-	callback, _ := newVisitor(t).open(wallet+"/sign", map[string][]string{"link": {link}})
-	require.Equal(t, "/auth/wx/", callback.Path)
-
-	other.open(callback.String(), "failed")
-	assert.Contains(t, other.text("reason"), "another browser")
-	other.toWallet(origin) // nor does a login of its own help
-	other.open(callback.String(), "failed")
-	other.open(origin+"/account", "home")
-
-	owner.open(callback.String(), "account")
-}
-
-func TestTwoTabsBothSignIn(t *testing.T) {
-	origin, first := start(t, "Tide Tables"), newBrowser(t)
-	first.toWallet(origin)
-	second := newTab(first.ctx, t)
-	second.toWallet(origin)
-	assert.NotEqual(t, first.text("data"), second.text("data"))
-	first.click("sign", "account")
-	second.click("sign", "account")
-}
-
-func TestServiceNameWithHTMLStaysText(t *testing.T) {
-	const name = `"><script>alert(1)</script><b>Tide + Café</b> #1`
-	origin, b := start(t, name), newBrowser(t)
-	assertText := func(id string) {
-		assert.Equal(t, name, b.text(id))
-		assert.Zero(t, ask(b, chromedp.Evaluate[int](`document.querySelectorAll("script, b").length`)))
-	}
-	b.open(origin, "home")
-	assertText("site")
-	b.click("login", "review")
-	assertText("name")
-	b.look("html-name")
-	b.click("sign", "account")
-}
-
-func TestWalletExplainsABadLink(t *testing.T) {
-	origin, b := start(t, "Tide Tables"), newBrowser(t)
-	b.toWallet(origin)
-	wallet := ask(b, chromedp.Evaluate[string]("location.origin"))
-	b.open(wallet, "idle")
-	b.look("wallet-idle")
-	ask(b, chromedp.Evaluate[string](`location.hash = "gateway/auth?r=http://example.com&n=Shop&d=abc&debug=true"`))
-	b.await("invalid")
-	b.look("wallet-invalid")
-	assert.Contains(t, b.text("invalid"), "must be HTTPS")
-}
