@@ -124,7 +124,7 @@ func TestShortDeadlinesDoNotHideAnOutage(t *testing.T) {
 		limiter := newLimiter(t, client, redisstore.LimiterOptions{})
 		for i := range 5 {
 			ctx, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
-			if err := limiter.Wait(ctx, urgent(cost("b", 1, 10, time.Second))); i < 4 {
+			if err := limiter.Wait(ctx, urgent(cost("b", 1, 10, time.Second))); i < 3 {
 				assert.ErrorIs(t, err, context.DeadlineExceeded)
 			} else {
 				assert.NoError(t, err)

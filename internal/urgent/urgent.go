@@ -67,11 +67,3 @@ func Watch(ctx context.Context) (Class, <-chan struct{}) {
 	defer m.load.mu.Unlock()
 	return max(m.class, m.load.class), m.load.raised
 }
-
-// Ceiling is how much of a limit a request of this weight may fill. The last tenth is kept for urgent ones.
-func Ceiling(limit, weight int, isUrgent bool) int {
-	if isUrgent {
-		return limit
-	}
-	return max(limit-max(1, limit/10), weight)
-}
