@@ -32,6 +32,9 @@ var (
 	ErrBadResponse = errors.New("bad response")
 	// ErrHistoryTruncated means that the range begins before the oldest row that the provider keeps.
 	ErrHistoryTruncated = errors.New("history truncated")
+	// ErrInterrupted means that a stream is down and is trying again: keep looping. Such an error also matches its
+	// cause, so test for this kind first.
+	ErrInterrupted = errors.New("stream interrupted")
 	// ErrOutcomeUnknown means that a write may have taken effect. Such an error matches nothing else, not even its
 	// cause, so that a loop that retries on ErrUnavailable or a timeout cannot repeat the write.
 	ErrOutcomeUnknown = errors.New("outcome unknown")

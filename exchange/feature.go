@@ -51,6 +51,17 @@ const (
 	FeatureBatch Feature = "batch"
 )
 
+// The streams that the provider pushes. Without its feature a Watch method still works, by polling.
+const (
+	FeatureStreamBook     Feature = "stream-book"
+	FeatureStreamTicker   Feature = "stream-ticker"
+	FeatureStreamTrades   Feature = "stream-trades"
+	FeatureStreamCandles  Feature = "stream-candles"
+	FeatureStreamOrders   Feature = "stream-orders"
+	FeatureStreamFills    Feature = "stream-fills"
+	FeatureStreamBalances Feature = "stream-balances"
+)
+
 // featureWords name the features in errors, where the token will not do.
 var featureWords = map[Feature]string{
 	FeatureMarketSell:       "market sells",
@@ -109,6 +120,12 @@ func features(d Driver, info Info) []Feature {
 	add(FeatureAmend, implements[AmendDriver](d) && slices.Contains(info.Features, FeatureAmend))
 	for _, f := range []Feature{FeatureStopMarket, FeatureStopLimit, FeatureOCO, FeatureTrailing} {
 		add(f, implements[StopDriver](d) && slices.Contains(info.Features, f))
+	}
+	for _, f := range []Feature{
+		FeatureStreamBook, FeatureStreamTicker, FeatureStreamTrades, FeatureStreamCandles,
+		FeatureStreamOrders, FeatureStreamFills, FeatureStreamBalances,
+	} {
+		add(f, implements[StreamDriver](d) && slices.Contains(info.Features, f))
 	}
 	add(FeatureNotPlaced, info.Recovery.Margin > 0 && info.ClientIDLength > 0 &&
 		implements[ClockDriver](d) && implements[ClientIDDriver](d))
