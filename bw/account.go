@@ -8,16 +8,15 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
-	postBalances   = &httpx.Endpoint{Op: "balances", Method: "POST", Path: fundsPath + "/fundcontroller/findbypage", Signed: true, Effect: exchange.Reads, Limits: limits}
-	postAddress    = &httpx.Endpoint{Op: "deposit address", Method: "POST", Path: fundsPath + "/fundcontroller/getPayinAddress", Signed: true, Effect: exchange.Reads, Limits: limits}
-	postDeposits   = &httpx.Endpoint{Op: "deposits", Method: "POST", Path: fundsPath + "/fundcontroller/getPayinCoinRecord", Signed: true, Effect: exchange.Reads, Limits: limits}
-	getWithdrawals = &httpx.Endpoint{Op: "withdrawals", Method: "GET", Path: fundsPath + "/fundwebsitecontroller/getpayoutcoinrecord", Signed: true, Limits: limits}
+	postBalances   = &driverkit.Endpoint{Op: "balances", Method: "POST", Path: fundsPath + "/fundcontroller/findbypage", Signed: true, Effect: exchange.Reads, Limits: limits}
+	postAddress    = &driverkit.Endpoint{Op: "deposit address", Method: "POST", Path: fundsPath + "/fundcontroller/getPayinAddress", Signed: true, Effect: exchange.Reads, Limits: limits}
+	postDeposits   = &driverkit.Endpoint{Op: "deposits", Method: "POST", Path: fundsPath + "/fundcontroller/getPayinCoinRecord", Signed: true, Effect: exchange.Reads, Limits: limits}
+	getWithdrawals = &driverkit.Endpoint{Op: "withdrawals", Method: "GET", Path: fundsPath + "/fundwebsitecontroller/getpayoutcoinrecord", Signed: true, Limits: limits}
 )
 
 // fundsBody is never empty, as whether BW signs "{}" as two bytes or as none is in dispute.
@@ -28,12 +27,17 @@ type fundsBody struct {
 }
 
 type balanceRow struct {
-	Currency wire.Text    `json:"currencyTypeId"`
-	Free     wire.Decimal `json:"amount"`
-	Locked   wire.Decimal `json:"freeze"`
+	Currency driverkit.Text    `json:"currencyTypeId"`
+	Free     driverkit.Decimal `json:"amount"`
+	Locked   driverkit.Decimal `json:"freeze"`
 }
 
-func (b balanceRow) Validate() error { return wire.Require("a balance", b.Free, b.Locked) }
+func (b balanceRow) Validate() error {
+	if b.Currency == "" {
+		return errors.New("a balance lacks its currency")
+	}
+	return driverkit.Require("a balance", b.Free, b.Locked)
+}
 
 func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 	rows, err := d.balanceRows(ctx)
@@ -47,7 +51,7 @@ func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 	if err != nil {
 		return nil, err
 	}
-	return wire.Map(rows, func(b balanceRow) exchange.Balance {
+	return driverkit.Map(rows, func(b balanceRow) exchange.Balance {
 		// Funds in a currency that is no longer listed still show, under its id.
 		id := string(b.Currency)
 		return exchange.Balance{Asset: cmp.Or(list.names[id], id), Available: b.Free.Value, Locked: b.Locked.Value}
@@ -55,12 +59,12 @@ func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 }
 
 func (d *driver) balanceRows(ctx context.Context) ([]balanceRow, error) {
-	const size, maxPages = 999, 200
+	const size, maxPages, maxRows = 999, 200, 100_000
 	var rows []balanceRow
-	seen := make(map[wire.Text]bool)
+	seen := make(map[driverkit.Text]bool)
 	for number := 1; number <= maxPages; number++ {
-		var reply page[balanceRow]
-		if err := d.http.Do(ctx, postBalances, httpx.Request{Body: httpx.JSON(fundsBody{Page: number, Size: size})}, &reply); err != nil {
+		reply, err := driverkit.Call[page[balanceRow]](ctx, d.Conn, postBalances, driverkit.Request{Body: driverkit.JSON(fundsBody{Page: number, Size: size})})
+		if err != nil {
 			return nil, err
 		}
 		known := len(rows)
@@ -69,6 +73,9 @@ func (d *driver) balanceRows(ctx context.Context) ([]balanceRow, error) {
 				seen[row.Currency], rows = true, append(rows, row)
 			}
 		}
+		if len(rows) > maxRows {
+			return nil, driverkit.Malformed("the account has over %d balances", maxRows)
+		}
 		if len(rows) >= int(*reply.Total) || reply.next(strconv.Itoa(number)) == "" {
 			return rows, nil
 		}
@@ -76,20 +83,21 @@ func (d *driver) balanceRows(ctx context.Context) ([]balanceRow, error) {
 			break
 		}
 	}
-	return nil, httpx.Malformed("the pages of balances do not advance")
+	return nil, driverkit.Malformed("the pages of balances do not advance")
+}
+
+type addressReply struct {
+	Address string         `json:"address"` // with a memo, "account_memo", which is no address
+	HasMemo driverkit.Text `json:"isMemo"`
+	Account string         `json:"account"`
+	Memo    driverkit.Text `json:"memo"`
 }
 
 func (d *driver) DepositAddress(ctx context.Context, asset string, _ exchange.Network) (exchange.Address, error) {
-	var reply struct {
-		Address string    `json:"address"` // with a memo, "account_memo", which is no address
-		HasMemo wire.Text `json:"isMemo"`
-		Account string    `json:"account"`
-		Memo    wire.Text `json:"memo"`
-	}
-	err := d.http.Do(ctx, postAddress, httpx.Request{Body: httpx.JSON(fundsBody{Asset: asset})}, &reply)
+	reply, err := driverkit.Call[addressReply](ctx, d.Conn, postAddress, driverkit.Request{Body: driverkit.JSON(fundsBody{Asset: asset})})
 	if reply.HasMemo == "true" || reply.HasMemo == "1" {
 		if err == nil && reply.Memo == "" {
-			err = httpx.Malformed("the address needs a memo, and the reply has none")
+			err = driverkit.Malformed("the address needs a memo, and the reply has none")
 		}
 		return exchange.Address{Address: reply.Account, Memo: string(reply.Memo)}, err
 	}
@@ -97,29 +105,29 @@ func (d *driver) DepositAddress(ctx context.Context, asset string, _ exchange.Ne
 }
 
 func needAsset() error {
-	return httpx.Refuse(errors.ErrUnsupported, "BW lists transfers for one asset at a time: set Asset")
+	return driverkit.Refuse(errors.ErrUnsupported, "BW lists transfers for one asset at a time: set Asset")
 }
 
 type depositRow struct {
-	ID      wire.Text    `json:"depositId"`
-	Amount  wire.Decimal `json:"amount"`
-	TxID    string       `json:"txId"`
-	Address string       `json:"depositAddress"`
-	Status  wire.Text    `json:"status"`
-	Created string       `json:"createTime"`
+	ID      driverkit.Text    `json:"depositId"`
+	Amount  driverkit.Decimal `json:"amount"`
+	TxID    string            `json:"txId"`
+	Address string            `json:"depositAddress"`
+	Status  driverkit.Text    `json:"status"`
+	Created string            `json:"createTime"`
 }
 
-func (r depositRow) Validate() error { return wire.Require("a deposit", r.Amount) }
+func (r depositRow) Validate() error { return driverkit.Require("a deposit", r.Amount) }
 
-var depositStatuses = map[wire.Text]exchange.TransferStatus{"0": exchange.TransferPending, "1": exchange.TransferDone}
+var depositStatuses = map[driverkit.Text]exchange.TransferStatus{"0": exchange.TransferPending, "1": exchange.TransferDone}
 
 func (d *driver) Deposits(ctx context.Context, asset string, q exchange.PageQuery) (exchange.Page[exchange.Transfer], error) {
 	if asset == "" {
 		return exchange.Page[exchange.Transfer]{}, needAsset()
 	}
-	number, _ := httpx.PageNumber(q.Cursor)
-	var reply page[depositRow]
-	if err := d.http.Do(ctx, postDeposits, httpx.Request{Body: httpx.JSON(fundsBody{asset, number, pageSize})}, &reply); err != nil {
+	number, _ := driverkit.PageNumber(q.Cursor)
+	reply, err := driverkit.Call[page[depositRow]](ctx, d.Conn, postDeposits, driverkit.Request{Body: driverkit.JSON(fundsBody{asset, number, pageSize})})
+	if err != nil {
 		return exchange.Page[exchange.Transfer]{}, err
 	}
 	return unified(&reply, q.Cursor, func(r depositRow) (exchange.Transfer, bool) {
@@ -133,19 +141,19 @@ func (d *driver) Deposits(ctx context.Context, asset string, q exchange.PageQuer
 }
 
 type withdrawalRow struct {
-	ID      wire.Text    `json:"withdrawalId"`
-	Amount  wire.Decimal `json:"actuallyAmount"`
-	Fee     wire.Decimal `json:"fees"`
-	Address string       `json:"withdrawalAddress"`
-	Review  wire.Text    `json:"verifyStatus"`
-	State   wire.Int     `json:"state"`
-	Created wire.Int     `json:"createTime"`
+	ID      driverkit.Text    `json:"withdrawalId"`
+	Amount  driverkit.Decimal `json:"actuallyAmount"`
+	Fee     driverkit.Decimal `json:"fees"`
+	Address string            `json:"withdrawalAddress"`
+	Review  driverkit.Text    `json:"verifyStatus"`
+	State   driverkit.Int     `json:"state"`
+	Created driverkit.Int     `json:"createTime"`
 }
 
-func (r withdrawalRow) Validate() error { return wire.Require("a withdrawal", r.Amount, r.Fee) }
+func (r withdrawalRow) Validate() error { return driverkit.Require("a withdrawal", r.Amount, r.Fee) }
 
 // Approval is the last that BW tells of a withdrawal. It does not prove that it was sent.
-var reviewStatuses = map[wire.Text]exchange.TransferStatus{
+var reviewStatuses = map[driverkit.Text]exchange.TransferStatus{
 	"0": exchange.TransferPending, "1": exchange.TransferDone, "-1": exchange.TransferFailed,
 }
 
@@ -158,11 +166,11 @@ func (d *driver) Withdrawals(ctx context.Context, asset string, q exchange.PageQ
 		return exchange.Page[exchange.Transfer]{}, err
 	}
 	// The vendor and its peers disagree on the name of the page number.
-	number, _ := httpx.PageNumber(q.Cursor)
-	query := httpx.Query("currencyId", id, "tab", "all", "pageNum", strconv.Itoa(number), "pageIndex", strconv.Itoa(number),
+	number, _ := driverkit.PageNumber(q.Cursor)
+	query := driverkit.Query("currencyId", id, "tab", "all", "pageNum", strconv.Itoa(number), "pageIndex", strconv.Itoa(number),
 		"pageSize", strconv.Itoa(pageSize))
-	var reply page[withdrawalRow]
-	if err := d.http.Do(ctx, getWithdrawals, httpx.Request{Query: query}, &reply); err != nil {
+	reply, err := driverkit.Call[page[withdrawalRow]](ctx, d.Conn, getWithdrawals, driverkit.Request{Query: query})
+	if err != nil {
 		return exchange.Page[exchange.Transfer]{}, err
 	}
 	return unified(&reply, q.Cursor, func(r withdrawalRow) (exchange.Transfer, bool) {

@@ -1,12 +1,11 @@
 package bw
 
 import (
-	"context"
 	"strings"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
 )
 
 const name = "bw"
@@ -22,20 +21,27 @@ type options struct{ marketDataURL string }
 // WithMarketDataURL sets the host of tickers, books, trades and candles apart from Config.BaseURL.
 func WithMarketDataURL(baseURL string) Option { return func(o *options) { o.marketDataURL = baseURL } }
 
+// Provider declares BW.
+func Provider() driverkit.Provider {
+	return driverkit.Provider{
+		Name: name, Title: "BW", Info: info(),
+		Sites:     []driverkit.Site{{Name: "global", Hosts: []string{"https://www.bw.com", dataHost: "https://kline.bw.com"}}},
+		OneBan:    true,
+		NewSigner: newSigner,
+		Scheme:    "MD5 of key + timestamp + JSON body or sorted names and values + secret",
+		Endpoints: []*driverkit.Endpoint{
+			getMarkets, getCurrencies, getTicker, getTickers, getDepth, getTrades, getCandles,
+			postOrder, postCancel, getOrder, getOpen, getHistory, postBalances, postAddress, postDeposits, getWithdrawals,
+		},
+		Route: route, Codes: codes, Unwrap: unwrap,
+	}
+}
+
 // New makes a client. It does no I/O.
 func New(cfg exchange.Config, opts ...Option) (*Client, error) {
-	o := httpx.Apply(options{}, opts)
-	h, err := httpx.New(httpx.Provider{
-		Name:      name,
-		Hosts:     []httpx.Host{{Live: "https://www.bw.com"}, dataHost: {Live: "https://kline.bw.com", Override: o.marketDataURL}},
-		NewSigner: newSigner,
-		Open:      open,
-		OneBan:    true,
-	}, cfg)
-	if err != nil {
-		return nil, err
-	}
-	c, err := exchange.New(&driver{http: h, ClockDriver: h}, cfg)
+	p := Provider()
+	p.Overrides = []string{dataHost: driverkit.Apply(options{}, opts).marketDataURL}
+	c, err := driverkit.Open(p, cfg, func(c *driverkit.Conn) exchange.Driver { return &driver{Conn: c} })
 	if err != nil {
 		return nil, err
 	}
@@ -53,17 +59,15 @@ const (
 )
 
 // BW's only published figure, 10 a second, is from a draft that it withdrew. This is half of that.
-var limits = []httpx.Limit{{Name: "all", Max: 5, Per: time.Second}}
+var limits = []driverkit.Limit{{Name: "all", Max: 5, Per: time.Second, Spare: 1}}
 
 type driver struct {
-	exchange.ClockDriver
-	http       *httpx.Client
+	*driverkit.Conn
 	currencies currencyCache
 }
 
-func (d *driver) Info() exchange.Info {
+func info() exchange.Info {
 	return exchange.Info{
-		Name:      name,
 		Features:  []exchange.Feature{exchange.FeatureGTC},
 		Intervals: periods.Intervals(),
 		MaxDepth:  maxDepth, MaxTrades: maxTrades,
@@ -75,12 +79,10 @@ func (d *driver) Info() exchange.Info {
 	}
 }
 
-func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
-	return d.http.Call(ctx, call, out, func(ep *httpx.Endpoint, _ *httpx.Request) error {
-		ep.Resemble(postCancel)
-		if ep.Limits = limits; strings.HasPrefix(ep.Path, dataPath) {
-			ep.Host = dataHost
-		}
-		return nil
-	})
+func route(_ exchange.Call, ep *driverkit.Endpoint, _ *driverkit.Request) error {
+	ep.Limits = limits
+	if strings.HasPrefix(ep.Path, dataPath) {
+		ep.Host = dataHost
+	}
+	return nil
 }

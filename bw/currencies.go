@@ -5,13 +5,12 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/flight"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
-var getCurrencies = &httpx.Endpoint{Op: "currencies", Method: "GET", Path: configPath + "/currencycontroller/getCurrencyList", Limits: limits}
+var getCurrencies = &driverkit.Endpoint{Op: "currencies", Method: "GET", Path: configPath + "/currencycontroller/getCurrencyList", Limits: limits}
 
 // currencyCache holds the currency list, since balances and withdrawals know a currency only by its id.
 type currencyCache struct {
@@ -22,8 +21,8 @@ type currencyCache struct {
 type currencies struct{ names, ids map[string]string }
 
 type currencyRow struct {
-	ID   wire.Text `json:"currencyId"`
-	Name string    `json:"name"`
+	ID   driverkit.Text `json:"currencyId"`
+	Name string         `json:"name"`
 }
 
 // currencyList gives the cached list if it is enough, and otherwise a fresh one.
@@ -32,8 +31,8 @@ func (d *driver) currencyList(ctx context.Context, enough func(*currencies) bool
 		return list, nil
 	}
 	return d.currencies.flight.Do(ctx, func(ctx context.Context) (*currencies, error) {
-		var rows []currencyRow
-		if err := d.http.Do(ctx, getCurrencies, httpx.Request{}, &rows); err != nil {
+		rows, err := driverkit.Call[[]currencyRow](ctx, d.Conn, getCurrencies, driverkit.Request{})
+		if err != nil {
 			return nil, err
 		}
 		list := &currencies{names: make(map[string]string), ids: make(map[string]string)}
@@ -52,7 +51,7 @@ func (d *driver) currencyID(ctx context.Context, asset string) (string, error) {
 		return "", err
 	}
 	if list.ids[asset] == "" {
-		return "", httpx.Refuse(exchange.ErrInvalid, "BW lists no asset %q: check its spelling", asset)
+		return "", driverkit.Refuse(exchange.ErrInvalid, "BW lists no asset %q: check its spelling", asset)
 	}
 	return list.ids[asset], nil
 }

@@ -7,18 +7,16 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
-	postOrder  = &httpx.Endpoint{Op: "place order", Method: "POST", Path: ordersPath + "/addEntrust", Signed: true, Limits: limits}
-	postCancel = &httpx.Endpoint{Op: "cancel order", Method: "POST", Path: ordersPath + "/cancelEntrust", Signed: true, Urgent: true, Limits: limits}
-	getOrder   = &httpx.Endpoint{Op: "order", Method: "GET", Path: ordersPath + "/getEntrustById", Signed: true, Limits: limits}
-	getOpen    = &httpx.Endpoint{Op: "open orders", Method: "GET", Path: ordersPath + "/getUserEntrustRecordFromCacheWithPage", Signed: true, Limits: limits}
-	getHistory = &httpx.Endpoint{Op: "order history", Method: "GET", Path: ordersPath + "/getUserEntrustList", Signed: true, Limits: limits}
+	postOrder  = &driverkit.Endpoint{Op: "place order", Method: "POST", Path: ordersPath + "/addEntrust", Signed: true, Limits: limits}
+	postCancel = &driverkit.Endpoint{Op: "cancel order", Method: "POST", Path: ordersPath + "/cancelEntrust", Signed: true, Urgent: true, Limits: limits}
+	getOrder   = &driverkit.Endpoint{Op: "order", Method: "GET", Path: ordersPath + "/getEntrustById", Signed: true, Limits: limits}
+	getOpen    = &driverkit.Endpoint{Op: "open orders", Method: "GET", Path: ordersPath + "/getUserEntrustRecordFromCacheWithPage", Signed: true, Limits: limits}
+	getHistory = &driverkit.Endpoint{Op: "order history", Method: "GET", Path: ordersPath + "/getUserEntrustList", Signed: true, Limits: limits}
 )
 
 // The values of an order's "type".
@@ -29,14 +27,15 @@ const (
 )
 
 type orderRow struct {
-	ID      wire.Text    `json:"entrustId"`
-	Side    *wire.Int    `json:"type"` // a pointer, as zero is a side
-	Status  wire.Text    `json:"status"`
-	Price   wire.Decimal `json:"price"`
-	Amount  wire.Decimal `json:"amount"`
-	Filled  wire.Decimal `json:"completeAmount"`
-	Cost    wire.Decimal `json:"completeTotalMoney"`
-	Created wire.Int     `json:"createTime"`
+	ID      driverkit.Text    `json:"entrustId"`
+	Market  driverkit.Text    `json:"marketId"`
+	Side    *driverkit.Int    `json:"type"` // a pointer, as zero is a side
+	Status  driverkit.Text    `json:"status"`
+	Price   driverkit.Decimal `json:"price"`
+	Amount  driverkit.Decimal `json:"amount"`
+	Filled  driverkit.Decimal `json:"completeAmount"`
+	Cost    driverkit.Decimal `json:"completeTotalMoney"`
+	Created driverkit.Int     `json:"createTime"`
 }
 
 func (o orderRow) Validate() error {
@@ -46,16 +45,16 @@ func (o orderRow) Validate() error {
 	case *o.Side == cancelRecord:
 		return nil
 	}
-	return wire.Require("an order", o.Price, o.Amount, o.Filled)
+	return driverkit.Require("an order", o.Price, o.Amount, o.Filled)
 }
 
 // Status -3 (undecided) and 4 (undocumented) are left unknown.
-var statuses = map[wire.Text]exchange.Status{
+var statuses = map[driverkit.Text]exchange.Status{
 	"0": exchange.Open, "3": exchange.Open, "2": exchange.Filled, "1": exchange.Canceled,
 	"-1": exchange.Rejected, "-2": exchange.Rejected,
 }
 
-var sides = map[wire.Int]exchange.Side{buy: exchange.Buy, sell: exchange.Sell}
+var sides = map[driverkit.Int]exchange.Side{buy: exchange.Buy, sell: exchange.Sell}
 
 func (o orderRow) unified() (order exchange.Order, isOrder bool) {
 	return exchange.Order{
@@ -74,22 +73,35 @@ type orderBody struct {
 	Amount    string `json:"amount"`
 }
 
+// receipt echoes nothing of the order, so only an id that the Client has met before shows it to be another order's.
+type receipt struct {
+	ID     driverkit.Text `json:"entrustId"`
+	Status driverkit.Text `json:"status"`
+}
+
+func (r receipt) Validate() error {
+	if r.Status != "" {
+		return errors.New("the reply is that of a lookup, and not a receipt")
+	}
+	return nil
+}
+
 func (d *driver) PlaceOrder(ctx context.Context, m exchange.Market, p exchange.Placement) (exchange.Order, error) {
-	body := orderBody{Market: m.ID, Side: sell, Price: num.Text(p.Price), Amount: num.Text(p.Amount)}
+	body := orderBody{Market: m.ID, Side: sell, Price: driverkit.FormatDecimal(p.Price), Amount: driverkit.FormatDecimal(p.Amount)}
 	if p.Side == exchange.Buy {
 		body.Side = buy
 	}
-	var reply struct {
-		ID wire.Text `json:"entrustId"`
-	}
-	err := d.http.Do(ctx, postOrder, httpx.Request{Body: httpx.JSON(body), NotBefore: p.NotBefore, Deadline: p.Deadline}, &reply)
+	reply, err := driverkit.Place[receipt](ctx, d.Conn, postOrder, p, driverkit.Request{Body: driverkit.JSON(body)})
 	return exchange.Order{ID: string(reply.ID), Status: exchange.Accepted}, err
 }
 
 func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
-	var row orderRow
-	if err := d.http.Do(ctx, getOrder, httpx.Request{Query: httpx.Query("marketId", m.ID, "entrustId", id)}, &row); err != nil {
+	row, err := driverkit.Call[orderRow](ctx, d.Conn, getOrder, driverkit.Request{Query: driverkit.Query("marketId", m.ID, "entrustId", id)})
+	if err != nil {
 		return exchange.Order{}, err
+	}
+	if row.Market != "" && string(row.Market) != m.ID {
+		return exchange.Order{}, driverkit.Malformed("the reply is about an order on another market than %s", m.Symbol)
 	}
 	order, _ := row.unified()
 	return order, nil
@@ -102,7 +114,7 @@ type cancelBody struct {
 
 // CancelOrder only queues the cancel.
 func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
-	return exchange.Order{}, d.http.Do(ctx, postCancel, httpx.Request{Body: httpx.JSON(cancelBody{m.ID, id})}, nil)
+	return exchange.Order{}, driverkit.Send(ctx, d.Conn, postCancel, driverkit.Request{Body: driverkit.JSON(cancelBody{m.ID, id})})
 }
 
 func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
@@ -113,22 +125,23 @@ func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, q exchange
 	// Whether the ends are included is not documented, so the range is a little wider.
 	var since string
 	if q.Since.UnixMilli() > 0 {
-		since = httpx.Millis(q.Since.Add(-time.Millisecond))
+		since = driverkit.Millis(q.Since.Add(-time.Millisecond))
 	}
-	return d.orders(ctx, getHistory, q.Cursor, "marketId", m.ID, "startDateTime", since, "endDateTime", httpx.Millis(q.Until))
+	return d.orders(ctx, getHistory, q.Cursor, "marketId", m.ID, "startDateTime", since, "endDateTime", driverkit.Millis(q.Until))
 }
 
 // orders reads on past pages that hold only cancellation records, which would look like a list that has stalled.
-func (d *driver) orders(ctx context.Context, ep *httpx.Endpoint, cursor string, params ...string) (out exchange.Page[exchange.Order], err error) {
+func (d *driver) orders(ctx context.Context, ep *driverkit.Endpoint, cursor string, params ...string) (out exchange.Page[exchange.Order], err error) {
 	const maxSkipped = 100
 	for range maxSkipped {
-		number, _ := httpx.PageNumber(cursor)
-		query := httpx.Query(append(params, "pageIndex", strconv.Itoa(number), "pageSize", strconv.Itoa(pageSize))...)
-		var reply page[orderRow]
-		if err := d.http.Do(ctx, ep, httpx.Request{Query: query}, &reply); err != nil {
+		number, _ := driverkit.PageNumber(cursor)
+		query := driverkit.Query(append(params, "pageIndex", strconv.Itoa(number), "pageSize", strconv.Itoa(pageSize))...)
+		reply, err := driverkit.Call[page[orderRow]](ctx, d.Conn, ep, driverkit.Request{Query: query})
+		if err != nil {
 			return out, err
 		}
-		if out = unified(&reply, cursor, orderRow.unified); len(out.Rows) > 0 || out.Next == "" {
+		out = unified(&reply, cursor, orderRow.unified)
+		if len(out.Rows) > 0 || out.Next == "" {
 			break
 		}
 		cursor = out.Next

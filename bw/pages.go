@@ -3,24 +3,23 @@ package bw
 import (
 	"errors"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 const pageSize = 100
 
 // page is one page of a list, which is null when empty.
-type page[T wire.Validator] struct {
-	Number wire.Int     `json:"pageNum"`
-	Size   wire.Int     `json:"pageSize"`
-	Pages  wire.Int     `json:"totalPage"` // absent from balances
-	Total  *wire.Int    `json:"totalRow"`
-	List   wire.List[T] `json:"list"`
-	Orders wire.List[T] `json:"entrustList"`
+type page[T driverkit.Validator] struct {
+	Number driverkit.Int     `json:"pageNum"`
+	Size   driverkit.Int     `json:"pageSize"`
+	Pages  driverkit.Int     `json:"totalPage"` // absent from balances
+	Total  *driverkit.Int    `json:"totalRow"`
+	List   driverkit.List[T] `json:"list"`
+	Orders driverkit.List[T] `json:"entrustList"`
 }
 
-func (p *page[T]) rows() wire.List[T] { return append(p.List, p.Orders...) }
+func (p *page[T]) rows() driverkit.List[T] { return append(p.List, p.Orders...) }
 
 func (p *page[T]) Validate() error {
 	if p.Total == nil {
@@ -35,8 +34,8 @@ func (p *page[T]) Validate() error {
 // next gives the cursor after the one that p answers. The largest page is not documented, so it goes by the rows that
 // came rather than those asked for.
 func (p *page[T]) next(cursor string) string {
-	asked, next := httpx.PageNumber(cursor)
-	number, rows := wire.Int(asked), wire.Int(len(p.rows()))
+	asked, next := driverkit.PageNumber(cursor)
+	number, rows := driverkit.Int(asked), driverkit.Int(len(p.rows()))
 	switch {
 	case rows == 0, number*rows >= *p.Total, p.Pages > 0 && number >= p.Pages:
 		return ""
@@ -47,7 +46,7 @@ func (p *page[T]) next(cursor string) string {
 }
 
 // unified translates the rows, leaving out those for which translate says false.
-func unified[T wire.Validator, U any](p *page[T], cursor string, translate func(T) (U, bool)) exchange.Page[U] {
+func unified[T driverkit.Validator, U any](p *page[T], cursor string, translate func(T) (U, bool)) exchange.Page[U] {
 	out := exchange.Page[U]{Next: p.next(cursor)}
 	for _, row := range p.rows() {
 		if u, ok := translate(row); ok {

@@ -12,23 +12,22 @@ import (
 	"strings"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/driverkit"
 )
 
 // NewSigner gives BW's signer. It sets Apiid, Timestamp and Sign, the MD5 of the key, the time, the content and the
 // secret. The content is a JSON body as it is, or else the sorted parameters. A Passphrase, which only the sister
 // exchange ZBG has, adds its header.
 func NewSigner(c auth.Credentials) auth.Signer {
-	signer, err := newSigner(c)
-	return httpx.CheckedSigner(name, signer, err)
+	return Provider().Signer(c)
 }
 
 func newSigner(c auth.Credentials) (auth.Signer, error) {
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
-		timestamp := httpx.Millis(r.Time)
+		timestamp := driverkit.Millis(r.Time)
 		signed, err := appendContent(append(append(make([]byte, 0, 512), c.Key...), timestamp...), r)
 		if err != nil {
-			return httpx.Unsignable(err)
+			return driverkit.Unsignable(err)
 		}
 		r.SetHeader("Apiid", c.Key)
 		r.SetHeader("Timestamp", timestamp)
@@ -37,12 +36,12 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 			r.SetHeader("Passphrase", digest([]byte(timestamp+c.Passphrase)))
 		}
 		return nil
-	}), cmp.Or(httpx.CheckCredentials(c), httpx.CheckPlainSecret(c.Secret))
+	}), cmp.Or(driverkit.CheckCredentials(c), driverkit.CheckPlainSecret(c.Secret))
 }
 
 func appendContent(dst []byte, r *auth.Request) ([]byte, error) {
 	encoded := r.Query
-	if strings.HasPrefix(r.Header.Get("Content-Type"), httpx.Form) {
+	if strings.HasPrefix(r.Header.Get("Content-Type"), driverkit.Form) {
 		encoded += "&" + string(r.Body)
 	} else if len(r.Body) > 0 {
 		return append(dst, r.Body...), nil

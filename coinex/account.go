@@ -4,37 +4,36 @@ import (
 	"cmp"
 	"context"
 	"maps"
-	"net/url"
 	"slices"
 	"strings"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
-	getBalances    = &httpx.Endpoint{Op: "balances", Method: "GET", Path: "/v1/balance/info", Signed: true, Limits: accountLimits}
-	getAssets      = &httpx.Endpoint{Op: "networks", Method: "GET", Path: "/v1/common/asset/config", Limits: publicLimits}
-	getAddress     = &httpx.Endpoint{Op: "deposit address", Method: "GET", Path: "/v1/balance/deposit/address/", Signed: true, Limits: accountLimits}
-	getDeposits    = &httpx.Endpoint{Op: "deposits", Method: "GET", Path: "/v1/balance/coin/deposit", Signed: true, Limits: accountLimits}
-	getWithdrawals = &httpx.Endpoint{Op: "withdrawals", Method: "GET", Path: "/v1/balance/coin/withdraw", Signed: true, Limits: accountLimits}
-	postWithdrawal = &httpx.Endpoint{Op: "withdraw", Method: "POST", Path: "/v1/balance/coin/withdraw", Signed: true, Limits: accountLimits}
+	getBalances    = &driverkit.Endpoint{Op: "balances", Method: "GET", Path: "/v1/balance/info", Signed: true, Limits: accountLimits}
+	getAssets      = &driverkit.Endpoint{Op: "networks", Method: "GET", Path: "/v1/common/asset/config", Limits: publicLimits}
+	getAddress     = &driverkit.Endpoint{Op: "deposit address", Method: "GET", Path: "/v1/balance/deposit/address/{asset}", Signed: true, Limits: accountLimits}
+	getDeposits    = &driverkit.Endpoint{Op: "deposits", Method: "GET", Path: "/v1/balance/coin/deposit", Signed: true, Limits: accountLimits}
+	getWithdrawals = &driverkit.Endpoint{Op: "withdrawals", Method: "GET", Path: "/v1/balance/coin/withdraw", Signed: true, Limits: accountLimits}
+	postWithdrawal = &driverkit.Endpoint{Op: "withdraw", Method: "POST", Path: "/v1/balance/coin/withdraw", Signed: true, Limits: accountLimits}
 )
 
+type balanceRow struct {
+	Available driverkit.Decimal `json:"available"`
+	Frozen    driverkit.Decimal `json:"frozen"`
+}
+
 func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
-	var rows map[string]struct {
-		Available wire.Decimal `json:"available"`
-		Frozen    wire.Decimal `json:"frozen"`
-	}
-	if err := d.http.Do(ctx, getBalances, httpx.Request{}, &rows); err != nil {
+	rows, err := driverkit.Call[map[string]balanceRow](ctx, d.Conn, getBalances, driverkit.Request{})
+	if err != nil {
 		return nil, err
 	}
 	balances := make([]exchange.Balance, 0, len(rows))
 	for asset, row := range rows {
-		if err := wire.Require("a balance", row.Available, row.Frozen); err != nil {
-			return nil, httpx.Malformed("%v", err)
+		if err := driverkit.Require("a balance", row.Available, row.Frozen); err != nil {
+			return nil, driverkit.Malformed("%v", err)
 		}
 		balances = append(balances, exchange.Balance{Asset: asset, Available: row.Available.Value, Locked: row.Frozen.Value})
 	}
@@ -42,18 +41,19 @@ func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 }
 
 type assetRow struct {
-	Asset       string       `json:"asset"`
-	Chain       string       `json:"chain"`
-	CanDeposit  bool         `json:"can_deposit"`
-	CanWithdraw bool         `json:"can_withdraw"`
-	Places      wire.Places  `json:"withdrawal_precision"`
-	MinAmount   wire.Decimal `json:"withdraw_least_amount"`
-	Fee         wire.Decimal `json:"withdraw_tx_fee"`
+	Asset       string            `json:"asset"`
+	Chain       string            `json:"chain"`
+	CanDeposit  bool              `json:"can_deposit"`
+	CanWithdraw bool              `json:"can_withdraw"`
+	Places      driverkit.Places  `json:"withdrawal_precision"`
+	MinAmount   driverkit.Decimal `json:"withdraw_least_amount"`
+	Fee         driverkit.Decimal `json:"withdraw_tx_fee"`
 }
 
 func (d *driver) Networks(ctx context.Context, asset string) ([]exchange.Network, error) {
-	var rows map[string]assetRow // by "USDT-ERC20", or by the asset alone
-	if err := d.http.Do(ctx, getAssets, httpx.Request{Query: httpx.Query("coin_type", asset)}, &rows); err != nil {
+	// The rows are keyed by "USDT-ERC20", or by the asset alone.
+	rows, err := driverkit.Call[map[string]assetRow](ctx, d.Conn, getAssets, driverkit.Request{Query: driverkit.Query("coin_type", asset)})
+	if err != nil {
 		return nil, err
 	}
 	var networks []exchange.Network
@@ -84,37 +84,38 @@ var addressSchemes = []string{"bitcoincash", "cfx", "ecash", "karlsen", "kaspa",
 // splitMemo takes apart CoinEx's "address:memo". A short word before what is too long for a memo is a scheme as well.
 func splitMemo(joined string) (address, memo string) {
 	head, tail, _ := strings.Cut(joined, ":")
-	if slices.Contains(addressSchemes, strings.ToLower(head)) || len(head) <= 12 && len(tail) >= 38 {
+	if slices.Contains(addressSchemes, strings.ToLower(head)) || (len(head) <= 12 && len(tail) >= 38) {
 		return joined, ""
 	}
 	return head, tail
 }
 
+type addressReply struct {
+	Address string `json:"coin_address"`
+}
+
 func (d *driver) DepositAddress(ctx context.Context, asset string, n exchange.Network) (exchange.Address, error) {
-	var reply struct {
-		Address string `json:"coin_address"`
-	}
-	err := d.http.Do(ctx, getAddress, httpx.Request{
-		Path: getAddress.Path + url.PathEscape(asset), Query: httpx.Query("smart_contract_name", contractName(asset, n)),
-	}, &reply)
+	reply, err := driverkit.Call[addressReply](ctx, d.Conn, getAddress, driverkit.Request{
+		PathValues: []string{asset}, Query: driverkit.Query("smart_contract_name", contractName(asset, n)),
+	})
 	address, memo := splitMemo(reply.Address)
 	return exchange.Address{Address: address, Memo: memo}, err
 }
 
 type transferRow struct {
-	DepositID    wire.Text    `json:"coin_deposit_id"`
-	WithdrawalID wire.Text    `json:"coin_withdraw_id"`
-	Asset        string       `json:"coin_type"`
-	Network      string       `json:"smart_contract_name"`
-	Address      string       `json:"coin_address"`
-	TxID         string       `json:"tx_id"`
-	Amount       wire.Decimal `json:"actual_amount"`
-	Fee          wire.Decimal `json:"tx_fee"`
-	Status       string       `json:"status"`
-	Created      wire.Int     `json:"create_time"`
+	DepositID    driverkit.Text    `json:"coin_deposit_id"`
+	WithdrawalID driverkit.Text    `json:"coin_withdraw_id"`
+	Asset        string            `json:"coin_type"`
+	Network      string            `json:"smart_contract_name"`
+	Address      string            `json:"coin_address"`
+	TxID         string            `json:"tx_id"`
+	Amount       driverkit.Decimal `json:"actual_amount"`
+	Fee          driverkit.Decimal `json:"tx_fee"`
+	Status       string            `json:"status"`
+	Created      driverkit.Int     `json:"create_time"`
 }
 
-func (t transferRow) Validate() error { return wire.Require("a transfer", t.Amount) }
+func (t transferRow) Validate() error { return driverkit.Require("a transfer", t.Amount) }
 
 var transferStatuses = map[string]exchange.TransferStatus{
 	"audit": exchange.TransferPending, "pass": exchange.TransferPending, "processing": exchange.TransferPending,
@@ -153,13 +154,13 @@ type withdrawalBody struct {
 
 func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.WithdrawRequest) (exchange.Transfer, error) {
 	body := withdrawalBody{
-		Asset: r.Asset, Address: r.Address, Amount: num.Text(r.Amount), Method: "onchain", Network: contractName(r.Asset, n),
+		Asset: r.Asset, Address: r.Address, Amount: driverkit.FormatDecimal(r.Amount), Method: "onchain", Network: contractName(r.Asset, n),
 	}
 	if r.Memo != "" {
 		body.Address += ":" + r.Memo
 	}
-	var row transferRow
-	if err := d.http.Do(ctx, postWithdrawal, httpx.Request{Body: httpx.JSON(body)}, &row); err != nil {
+	row, err := driverkit.Call[transferRow](ctx, d.Conn, postWithdrawal, driverkit.Request{Body: driverkit.JSON(body)})
+	if err != nil {
 		return exchange.Transfer{}, err
 	}
 	return row.unified(), nil

@@ -5,9 +5,8 @@ import (
 	"net/http"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 const name = "coinex"
@@ -20,20 +19,26 @@ type Option func(*options)
 
 type options struct{}
 
-// New makes a client. Credentials.Key is the access id. It does no I/O.
-func New(cfg exchange.Config, _ ...Option) (*Client, error) {
-	h, err := httpx.New(httpx.Provider{
-		Name:      name,
-		Hosts:     []httpx.Host{{Live: "https://api.coinex.com"}},
+// Provider declares CoinEx.
+func Provider() driverkit.Provider {
+	return driverkit.Provider{
+		Name: name, Title: "CoinEx", Info: info(),
+		Sites:     []driverkit.Site{{Name: "global", Hosts: []string{"https://api.coinex.com"}}},
 		Header:    http.Header{"Content-Type": {contentType}, "User-Agent": {userAgent}},
 		NewSigner: newSigner,
-		Open:      open,
-		Clock:     readClock,
-	}, cfg)
-	if err != nil {
-		return nil, err
+		Scheme:    `MD5 of the sorted, unescaped parameters + "&secret_key=" + secret`,
+		Endpoints: []*driverkit.Endpoint{
+			getTime, getMarkets, getTicker, getTickers, getDepth, getTrades, getCandles,
+			postLimit, postMarket, deleteOrder, deleteAll, getOrder, getOpen, getFinished, getFills,
+			getBalances, getAssets, getAddress, getDeposits, getWithdrawals, postWithdrawal,
+		},
+		Route: route, Codes: codes, Unwrap: unwrap, Clock: readClock,
 	}
-	c, err := exchange.New(&driver{http: h, ClockDriver: h}, cfg)
+}
+
+// New makes a client. Credentials.Key is the access id. It does no I/O.
+func New(cfg exchange.Config, _ ...Option) (*Client, error) {
+	c, err := driverkit.Open(Provider(), cfg, func(c *driverkit.Conn) exchange.Driver { return &driver{c} })
 	if err != nil {
 		return nil, err
 	}
@@ -42,21 +47,17 @@ func New(cfg exchange.Config, _ ...Option) (*Client, error) {
 
 // The published limits. Every call counts against the address, and a signed one against one of the account's groups.
 var (
-	byAddress     = httpx.Limit{Name: "all", Max: 400, Per: time.Second}
-	publicLimits  = []httpx.Limit{byAddress}
-	tradeLimits   = []httpx.Limit{{Name: "trade", Max: 30, Per: time.Second, ByAccount: true}, byAddress}
-	queryLimits   = []httpx.Limit{{Name: "query", Max: 50, Per: time.Second, ByAccount: true}, byAddress}
-	accountLimits = []httpx.Limit{{Name: "account", Max: 10, Per: time.Second, ByAccount: true}, byAddress}
+	byAddress     = driverkit.Limit{Name: "all", Max: 400, Per: time.Second}
+	publicLimits  = []driverkit.Limit{byAddress}
+	tradeLimits   = []driverkit.Limit{{Name: "trade", Max: 30, Per: time.Second, ByAccount: true}, byAddress}
+	queryLimits   = []driverkit.Limit{{Name: "query", Max: 50, Per: time.Second, ByAccount: true}, byAddress}
+	accountLimits = []driverkit.Limit{{Name: "account", Max: 10, Per: time.Second, ByAccount: true}, byAddress}
 )
 
-type driver struct {
-	exchange.ClockDriver
-	http *httpx.Client
-}
+type driver struct{ *driverkit.Conn }
 
-func (d *driver) Info() exchange.Info {
+func info() exchange.Info {
 	return exchange.Info{
-		Name: name,
 		Features: []exchange.Feature{
 			exchange.FeatureMarketSell, exchange.FeatureMarketBuyByQuote, exchange.FeatureGTC, exchange.FeatureIOC,
 			exchange.FeatureFOK, exchange.FeaturePostOnly, exchange.FeatureMemo,
@@ -71,21 +72,22 @@ func (d *driver) Info() exchange.Info {
 	}
 }
 
-func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
-	return d.http.Call(ctx, call, out, func(ep *httpx.Endpoint, _ *httpx.Request) error {
-		if ep.Limits = publicLimits; ep.Signed {
-			ep.Limits = accountLimits
-		}
-		ep.Resemble(postLimit, postMarket, deleteOrder, getOrder, getOpen)
-		return nil
-	})
+// route counts a raw call to an endpoint that is not declared among the account's other calls, the smallest group.
+func route(_ exchange.Call, ep *driverkit.Endpoint, _ *driverkit.Request) error {
+	switch {
+	case ep.Limits != nil:
+	case ep.Signed:
+		ep.Limits = accountLimits
+	default:
+		ep.Limits = publicLimits
+	}
+	return nil
 }
 
 // The spot API has no clock of its own.
-var getTime = &httpx.Endpoint{Op: "clock", Method: "GET", Path: "/perpetual/v1/time", Urgent: true, Limits: publicLimits}
+var getTime = &driverkit.Endpoint{Op: "clock", Method: "GET", Path: "/perpetual/v1/time", Urgent: true, Limits: publicLimits}
 
-func readClock(ctx context.Context, h *httpx.Client) (time.Time, error) {
-	var now wire.Int
-	err := h.Do(ctx, getTime, httpx.Request{}, &now)
+func readClock(ctx context.Context, c *driverkit.Conn) (time.Time, error) {
+	now, err := driverkit.Call[driverkit.Int](ctx, c, getTime, driverkit.Request{})
 	return now.Millis(), err
 }

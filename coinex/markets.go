@@ -7,39 +7,38 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
-	getMarkets = &httpx.Endpoint{Op: "markets", Method: "GET", Path: "/v1/market/info", Limits: publicLimits}
-	getTicker  = &httpx.Endpoint{Op: "ticker", Method: "GET", Path: "/v1/market/ticker", Limits: publicLimits}
-	getTickers = &httpx.Endpoint{Op: "tickers", Method: "GET", Path: "/v1/market/ticker/all", Limits: publicLimits}
-	getDepth   = &httpx.Endpoint{Op: "order book", Method: "GET", Path: "/v1/market/depth", Limits: publicLimits}
-	getTrades  = &httpx.Endpoint{Op: "trades", Method: "GET", Path: "/v1/market/deals", Limits: publicLimits}
-	getCandles = &httpx.Endpoint{Op: "candles", Method: "GET", Path: "/v1/market/kline", Limits: publicLimits}
+	getMarkets = &driverkit.Endpoint{Op: "markets", Method: "GET", Path: "/v1/market/info", Limits: publicLimits}
+	getTicker  = &driverkit.Endpoint{Op: "ticker", Method: "GET", Path: "/v1/market/ticker", Limits: publicLimits}
+	getTickers = &driverkit.Endpoint{Op: "tickers", Method: "GET", Path: "/v1/market/ticker/all", Limits: publicLimits}
+	getDepth   = &driverkit.Endpoint{Op: "order book", Method: "GET", Path: "/v1/market/depth", Limits: publicLimits}
+	getTrades  = &driverkit.Endpoint{Op: "trades", Method: "GET", Path: "/v1/market/deals", Limits: publicLimits}
+	getCandles = &driverkit.Endpoint{Op: "candles", Method: "GET", Path: "/v1/market/kline", Limits: publicLimits}
 )
 
 const (
-	periods wire.Periods = "1m=1min 3m=3min 5m=5min 15m=15min 30m=30min 1h=1hour 2h=2hour 4h=4hour 6h=6hour " +
+	periods driverkit.Periods = "1m=1min 3m=3min 5m=5min 15m=15min 30m=30min 1h=1hour 2h=2hour 4h=4hour 6h=6hour " +
 		"12h=12hour 1d=1day 3d=3day 1w=1week"
 	maxCandles = 1000
 )
 
 type marketRow struct {
-	Base        string       `json:"trading_name"`
-	Quote       string       `json:"pricing_name"`
-	BasePlaces  wire.Places  `json:"trading_decimal"`
-	QuotePlaces wire.Places  `json:"pricing_decimal"`
-	MinAmount   wire.Decimal `json:"min_amount"`
-	MakerFee    wire.Decimal `json:"maker_fee_rate"`
-	TakerFee    wire.Decimal `json:"taker_fee_rate"`
+	Base        string            `json:"trading_name"`
+	Quote       string            `json:"pricing_name"`
+	BasePlaces  driverkit.Places  `json:"trading_decimal"`
+	QuotePlaces driverkit.Places  `json:"pricing_decimal"`
+	MinAmount   driverkit.Decimal `json:"min_amount"`
+	MakerFee    driverkit.Decimal `json:"maker_fee_rate"`
+	TakerFee    driverkit.Decimal `json:"taker_fee_rate"`
 }
 
 func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
-	var rows map[string]json.RawMessage
-	if err := d.http.Do(ctx, getMarkets, httpx.Request{}, &rows); err != nil {
+	rows, err := driverkit.Call[map[string]json.RawMessage](ctx, d.Conn, getMarkets, driverkit.Request{})
+	if err != nil {
 		return nil, err
 	}
 	markets := make([]exchange.Market, 0, len(rows))
@@ -56,13 +55,13 @@ func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
 }
 
 type tickerRow struct {
-	Bid    wire.Decimal `json:"buy"`
-	Ask    wire.Decimal `json:"sell"`
-	Last   wire.Decimal `json:"last"`
-	Open   wire.Decimal `json:"open"`
-	High   wire.Decimal `json:"high"`
-	Low    wire.Decimal `json:"low"`
-	Volume wire.Decimal `json:"vol"`
+	Bid    driverkit.Decimal `json:"buy"`
+	Ask    driverkit.Decimal `json:"sell"`
+	Last   driverkit.Decimal `json:"last"`
+	Open   driverkit.Decimal `json:"open"`
+	High   driverkit.Decimal `json:"high"`
+	Low    driverkit.Decimal `json:"low"`
+	Volume driverkit.Decimal `json:"vol"`
 }
 
 func (t tickerRow) unified(symbol string, at time.Time) exchange.Ticker {
@@ -73,28 +72,28 @@ func (t tickerRow) unified(symbol string, at time.Time) exchange.Ticker {
 }
 
 type tickerReply[T any] struct {
-	Date   wire.Int `json:"date"`
-	Ticker T        `json:"ticker"`
+	Date   driverkit.Int `json:"date"`
+	Ticker T             `json:"ticker"`
 }
 
 func (d *driver) Ticker(ctx context.Context, m exchange.Market) (exchange.Ticker, error) {
-	var reply tickerReply[tickerRow]
-	if err := d.http.Do(ctx, getTicker, httpx.Request{Query: httpx.Query("market", m.ID)}, &reply); err != nil {
+	reply, err := driverkit.Call[tickerReply[tickerRow]](ctx, d.Conn, getTicker, driverkit.Request{Query: driverkit.Query("market", m.ID)})
+	if err != nil {
 		return exchange.Ticker{}, err
 	}
 	if !reply.Ticker.Last.Valid && !reply.Ticker.Volume.Valid {
-		return exchange.Ticker{}, httpx.Malformed("the reply has no ticker")
+		return exchange.Ticker{}, driverkit.Malformed("the reply has no ticker")
 	}
 	return reply.Ticker.unified(m.Symbol, reply.Date.Millis()), nil
 }
 
 func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exchange.Ticker, error) {
-	var reply tickerReply[map[string]tickerRow]
-	if err := d.http.Do(ctx, getTickers, httpx.Request{}, &reply); err != nil {
+	reply, err := driverkit.Call[tickerReply[map[string]tickerRow]](ctx, d.Conn, getTickers, driverkit.Request{})
+	if err != nil {
 		return nil, err
 	}
 	if reply.Ticker == nil {
-		return nil, httpx.Malformed("the reply has no tickers")
+		return nil, driverkit.Malformed("the reply has no tickers")
 	}
 	var tickers []exchange.Ticker
 	for _, m := range markets {
@@ -106,28 +105,26 @@ func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exch
 }
 
 func (d *driver) OrderBook(ctx context.Context, m exchange.Market, depth int) (exchange.OrderBook, error) {
-	var book wire.Book
-	query := httpx.Query("market", m.ID, "merge", "0", "limit", httpx.Count(depth))
-	err := d.http.Do(ctx, getDepth, httpx.Request{Query: query}, &book)
+	query := driverkit.Query("market", m.ID, "merge", "0", "limit", driverkit.Count(depth))
+	book, err := driverkit.Call[driverkit.Book](ctx, d.Conn, getDepth, driverkit.Request{Query: query})
 	return exchange.OrderBook{Bids: book.Bids, Asks: book.Asks, Time: book.Time.Millis()}, err
 }
 
 type tradeRow struct {
-	ID     wire.Text     `json:"id"`
-	Side   exchange.Side `json:"type"`
-	Price  wire.Decimal  `json:"price"`
-	Amount wire.Decimal  `json:"amount"`
-	Date   wire.Int      `json:"date"`
-	DateMS wire.Int      `json:"date_ms"`
+	ID     driverkit.Text    `json:"id"`
+	Side   exchange.Side     `json:"type"`
+	Price  driverkit.Decimal `json:"price"`
+	Amount driverkit.Decimal `json:"amount"`
+	Date   driverkit.Int     `json:"date"`
+	DateMS driverkit.Int     `json:"date_ms"`
 }
 
-func (t tradeRow) Validate() error { return wire.Require("a trade", t.Price, t.Amount) }
+func (t tradeRow) Validate() error { return driverkit.Require("a trade", t.Price, t.Amount) }
 
 func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]exchange.Trade, error) {
-	var rows wire.List[tradeRow]
-	err := d.http.Do(ctx, getTrades, httpx.Request{Query: httpx.Query("market", m.ID, "limit", httpx.Count(limit))}, &rows)
+	rows, err := driverkit.Call[driverkit.List[tradeRow]](ctx, d.Conn, getTrades, driverkit.Request{Query: driverkit.Query("market", m.ID, "limit", driverkit.Count(limit))})
 	slices.Reverse(rows)
-	return wire.Map(rows, func(t tradeRow) exchange.Trade {
+	return driverkit.Map(rows, func(t tradeRow) exchange.Trade {
 		return exchange.Trade{
 			ID: string(t.ID), Side: t.Side, Price: t.Price.Value, Amount: t.Amount.Value,
 			Time: cmp.Or(t.DateMS.Millis(), t.Date.Seconds()),
@@ -138,15 +135,14 @@ func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]ex
 type candleRow exchange.Candle
 
 func (k *candleRow) UnmarshalJSON(data []byte) error {
-	var c wire.Candle
-	err := wire.Row(data, 6, &c.Time, &c.Open, &c.Close, &c.High, &c.Low, &c.Volume, &c.QuoteVolume) // close before high
+	var c driverkit.Candle
+	err := driverkit.Row(data, 6, &c.Time, &c.Open, &c.Close, &c.High, &c.Low, &c.Volume, &c.QuoteVolume) // close before high
 	*k = candleRow(c.Unified(c.Time.Seconds()))
 	return cmp.Or(err, c.Validate())
 }
 
 func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchange.Interval, _ exchange.PageQuery) (exchange.Page[exchange.Candle], error) {
-	var rows []candleRow
-	query := httpx.Query("market", m.ID, "type", periods.Name(interval), "limit", httpx.Count(maxCandles))
-	err := d.http.Do(ctx, getCandles, httpx.Request{Query: query}, &rows)
-	return wire.LatestCandles(wire.Map(rows, func(k candleRow) exchange.Candle { return exchange.Candle(k) }), maxCandles), err
+	query := driverkit.Query("market", m.ID, "type", periods.Name(interval), "limit", driverkit.Count(maxCandles))
+	rows, err := driverkit.Call[[]candleRow](ctx, d.Conn, getCandles, driverkit.Request{Query: query})
+	return driverkit.LatestCandles(driverkit.Map(rows, func(k candleRow) exchange.Candle { return exchange.Candle(k) }), maxCandles), err
 }

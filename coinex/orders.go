@@ -1,46 +1,47 @@
 package coinex
 
 import (
+	"cmp"
 	"context"
+	"strings"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
-	postLimit  = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/v1/order/limit", Signed: true, Limits: tradeLimits}
-	postMarket = &httpx.Endpoint{Op: "place order", Method: "POST", Path: "/v1/order/market", Signed: true, Limits: tradeLimits}
+	postLimit  = &driverkit.Endpoint{Op: "place order", Method: "POST", Path: "/v1/order/limit", Signed: true, Limits: tradeLimits}
+	postMarket = &driverkit.Endpoint{Op: "place order", Method: "POST", Path: "/v1/order/market", Signed: true, Limits: tradeLimits}
 	// Without an id this path cancels the whole market.
-	deleteOrder = &httpx.Endpoint{Op: "cancel order", Method: "DELETE", Path: "/v1/order/pending", Signed: true, Urgent: true, Limits: tradeLimits}
-	deleteAll   = &httpx.Endpoint{Op: "cancel all", Method: "DELETE", Path: "/v1/order/pending", Signed: true, Urgent: true, Limits: tradeLimits}
-	getOrder    = &httpx.Endpoint{Op: "order", Method: "GET", Path: "/v1/order/status", Signed: true, Limits: queryLimits}
-	getOpen     = &httpx.Endpoint{Op: "open orders", Method: "GET", Path: "/v1/order/pending", Signed: true, Limits: queryLimits}
-	getFinished = &httpx.Endpoint{Op: "order history", Method: "GET", Path: "/v1/order/finished", Signed: true, Limits: accountLimits}
-	getFills    = &httpx.Endpoint{Op: "fills", Method: "GET", Path: "/v1/order/user/deals", Signed: true, Limits: accountLimits}
+	deleteOrder = &driverkit.Endpoint{Op: "cancel order", Method: "DELETE", Path: "/v1/order/pending", Signed: true, Urgent: true, Limits: tradeLimits}
+	deleteAll   = &driverkit.Endpoint{Op: "cancel all", Method: "DELETE", Path: "/v1/order/pending", Signed: true, Urgent: true, Limits: tradeLimits}
+	getOrder    = &driverkit.Endpoint{Op: "order", Method: "GET", Path: "/v1/order/status", Signed: true, Limits: queryLimits}
+	getOpen     = &driverkit.Endpoint{Op: "open orders", Method: "GET", Path: "/v1/order/pending", Signed: true, Limits: queryLimits}
+	getFinished = &driverkit.Endpoint{Op: "order history", Method: "GET", Path: "/v1/order/finished", Signed: true, Limits: accountLimits}
+	getFills    = &driverkit.Endpoint{Op: "fills", Method: "GET", Path: "/v1/order/user/deals", Signed: true, Limits: accountLimits}
 )
 
 type orderRow struct {
-	ID       wire.Text          `json:"id"`
+	ID       driverkit.Text     `json:"id"`
 	ClientID string             `json:"client_id"`
+	Market   string             `json:"market"`
 	Side     exchange.Side      `json:"type"`
 	Type     exchange.OrderType `json:"order_type"`
 	Status   string             `json:"status"`
-	Amount   wire.Decimal       `json:"amount"`
-	Price    wire.Decimal       `json:"price"`
-	Filled   wire.Decimal       `json:"deal_amount"`
-	Cost     wire.Decimal       `json:"deal_money"`
-	DealFee  wire.Decimal       `json:"deal_fee"`
-	BaseFee  wire.Decimal       `json:"stock_fee"`
-	QuoteFee wire.Decimal       `json:"money_fee"`
-	AssetFee wire.Decimal       `json:"asset_fee"`
+	Amount   driverkit.Decimal  `json:"amount"`
+	Price    driverkit.Decimal  `json:"price"`
+	Filled   driverkit.Decimal  `json:"deal_amount"`
+	Cost     driverkit.Decimal  `json:"deal_money"`
+	DealFee  driverkit.Decimal  `json:"deal_fee"`
+	BaseFee  driverkit.Decimal  `json:"stock_fee"`
+	QuoteFee driverkit.Decimal  `json:"money_fee"`
+	AssetFee driverkit.Decimal  `json:"asset_fee"`
 	FeeAsset string             `json:"fee_asset"`
-	Created  wire.Int           `json:"create_time"`
-	Finished wire.Int           `json:"finished_time"`
+	Created  driverkit.Int      `json:"create_time"`
+	Finished driverkit.Int      `json:"finished_time"`
 }
 
-func (o orderRow) Validate() error { return wire.Require("an order", o.Amount, o.Filled) }
+func (o orderRow) Validate() error { return driverkit.Require("an order", o.Amount, o.Filled) }
 
 // unified translates an order. ended says that it is known to be off the book, whatever its status reads.
 func (o orderRow) unified(m exchange.Market, ended bool) exchange.Order {
@@ -54,11 +55,13 @@ func (o orderRow) unified(m exchange.Market, ended bool) exchange.Order {
 	}
 	switch o.Status {
 	case "not_deal", "part_deal":
-		if order.Status = exchange.Open; ended || o.Finished > 0 {
+		order.Status = exchange.Open
+		if ended || o.Finished > 0 {
 			order.Status = exchange.Canceled
 		}
 	case "done": // also said of an order that ended short
-		if order.Status = exchange.Filled; order.Filled.IsZero() || order.Filled.LessThan(order.Amount) {
+		order.Status = exchange.Filled
+		if order.Filled.IsZero() || order.Filled.LessThan(order.Amount) {
 			order.Status = exchange.Canceled
 		}
 	case "cancel":
@@ -100,20 +103,28 @@ type orderBody struct {
 var orderOptions = map[exchange.TimeInForce]string{exchange.IOC: "IOC", exchange.FOK: "FOK"}
 
 func (d *driver) PlaceOrder(ctx context.Context, m exchange.Market, p exchange.Placement) (exchange.Order, error) {
-	ep, body := postLimit, orderBody{Market: m.ID, Side: p.Side, Amount: num.Text(p.Amount), ClientID: p.ClientID}
+	ep, body := postLimit, orderBody{Market: m.ID, Side: p.Side, Amount: driverkit.FormatDecimal(p.Amount), ClientID: p.ClientID}
 	switch {
 	case p.Type == exchange.MarketOrder:
-		if ep = postMarket; p.Side == exchange.Buy {
-			body.Amount = num.Text(p.QuoteAmount)
+		ep = postMarket
+		if p.Side == exchange.Buy {
+			body.Amount = driverkit.FormatDecimal(p.QuoteAmount)
 		}
 	case p.PostOnly:
-		body.Price, body.Option = num.Text(p.Price), "MAKER_ONLY"
+		body.Price, body.Option = driverkit.FormatDecimal(p.Price), "MAKER_ONLY"
 	default:
-		body.Price, body.Option = num.Text(p.Price), orderOptions[p.TimeInForce]
+		body.Price, body.Option = driverkit.FormatDecimal(p.Price), orderOptions[p.TimeInForce]
 	}
-	var row orderRow
-	err := d.http.Do(ctx, ep, httpx.Request{Body: httpx.JSON(body), NotBefore: p.NotBefore, Deadline: p.Deadline}, &row)
-	return row.unified(m, ep == postMarket || orderOptions[p.TimeInForce] != ""), err
+	row, err := driverkit.Place[orderRow](ctx, d.Conn, ep, p, driverkit.Request{Body: driverkit.JSON(body)})
+	return row.unified(m, ep == postMarket || orderOptions[p.TimeInForce] != ""), cmp.Or(err, row.checkMarket(m))
+}
+
+// checkMarket notices another request's reply by the one echo that the Client cannot see.
+func (o orderRow) checkMarket(m exchange.Market) error {
+	if o.Market != "" && !strings.EqualFold(o.Market, m.ID) {
+		return driverkit.Malformed("the reply is about an order on another market than %s", m.Symbol)
+	}
+	return nil
 }
 
 func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
@@ -125,17 +136,16 @@ func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) 
 	return d.oneOrder(ctx, deleteOrder, m, id)
 }
 
-func (d *driver) oneOrder(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, id string) (exchange.Order, error) {
-	if err := httpx.CheckNumericID(id); err != nil {
+func (d *driver) oneOrder(ctx context.Context, ep *driverkit.Endpoint, m exchange.Market, id string) (exchange.Order, error) {
+	if err := driverkit.CheckNumericID(id); err != nil {
 		return exchange.Order{}, err
 	}
-	var row orderRow
-	err := d.http.Do(ctx, ep, httpx.Request{Query: httpx.Query("market", m.ID, "id", id)}, &row)
-	return row.unified(m, ep == deleteOrder), err
+	row, err := driverkit.Call[orderRow](ctx, d.Conn, ep, driverkit.Request{Query: driverkit.Query("market", m.ID, "id", id)})
+	return row.unified(m, ep == deleteOrder), cmp.Or(err, row.checkMarket(m))
 }
 
 func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
-	return d.http.Do(ctx, deleteAll, httpx.Request{Query: httpx.Query("market", m.ID, "account_id", "0")}, nil)
+	return driverkit.Send(ctx, d.Conn, deleteAll, driverkit.Request{Query: driverkit.Query("market", m.ID, "account_id", "0")})
 }
 
 func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
@@ -148,19 +158,19 @@ func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, q exchange
 }
 
 type fillRow struct {
-	ID       wire.Text     `json:"id"`
-	OrderID  wire.Text     `json:"order_id"`
-	Side     exchange.Side `json:"type"`
-	Role     string        `json:"role"`
-	Price    wire.Decimal  `json:"price"`
-	Amount   wire.Decimal  `json:"amount"`
-	Cost     wire.Decimal  `json:"deal_money"`
-	Fee      wire.Decimal  `json:"fee"`
-	FeeAsset string        `json:"fee_asset"`
-	Created  wire.Int      `json:"create_time"`
+	ID       driverkit.Text    `json:"id"`
+	OrderID  driverkit.Text    `json:"order_id"`
+	Side     exchange.Side     `json:"type"`
+	Role     string            `json:"role"`
+	Price    driverkit.Decimal `json:"price"`
+	Amount   driverkit.Decimal `json:"amount"`
+	Cost     driverkit.Decimal `json:"deal_money"`
+	Fee      driverkit.Decimal `json:"fee"`
+	FeeAsset string            `json:"fee_asset"`
+	Created  driverkit.Int     `json:"create_time"`
 }
 
-func (f fillRow) Validate() error { return wire.Require("a fill", f.Price, f.Amount) }
+func (f fillRow) Validate() error { return driverkit.Require("a fill", f.Price, f.Amount) }
 
 func (f fillRow) unified() exchange.Fill {
 	if !f.Cost.Valid {

@@ -14,8 +14,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
+	"github.com/bourse/bourse/driverkit"
 )
 
 // The vendor asks for both on every request.
@@ -27,8 +26,7 @@ const (
 // NewSigner gives CoinEx's signer. It adds access_id and tonce to the parameters, and sets Authorization to the MD5 of
 // them all, sorted, with the secret. The parameters of a POST travel as one flat JSON object, and others in the query.
 func NewSigner(c auth.Credentials) auth.Signer {
-	signer, err := newSigner(c)
-	return httpx.CheckedSigner(name, signer, err)
+	return Provider().Signer(c)
 }
 
 // param is one parameter: its text as it is signed, and as JSON if it came as JSON.
@@ -41,9 +39,9 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
 		params, err := readParams(r)
 		if err != nil {
-			return httpx.Unsignable(err)
+			return driverkit.Unsignable(err)
 		}
-		tonce := httpx.Millis(r.Time)
+		tonce := driverkit.Millis(r.Time)
 		params = append(params, param{name: "access_id", text: c.Key}, param{"tonce", tonce, []byte(tonce)})
 		slices.SortFunc(params, func(a, b param) int { return strings.Compare(a.name, b.name) })
 
@@ -51,16 +49,16 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		signed := make([]byte, 0, 512)
 		for i, p := range params {
 			if i > 0 && p.name == params[i-1].name {
-				return httpx.Unsignable(fmt.Errorf("the parameter %q is given twice", p.name))
+				return driverkit.Unsignable(fmt.Errorf("the parameter %q is given twice", p.name))
 			}
 			signed = append(append(append(append(signed, p.name...), '='), p.text...), '&')
 		}
 		if !utf8.Valid(signed) { // JSON would carry other bytes than those signed
-			return httpx.Unsignable(errors.New("a parameter is not UTF-8 text"))
+			return driverkit.Unsignable(errors.New("a parameter is not UTF-8 text"))
 		}
 		sum := md5.Sum(append(append(signed, "secret_key="...), c.Secret...))
 
-		if r.Method == http.MethodPost || r.Method == http.MethodPut && len(r.Body) > 0 {
+		if r.Method == http.MethodPost || (r.Method == http.MethodPut && len(r.Body) > 0) {
 			r.Query, r.Body = "", asJSON(params)
 		} else {
 			r.Query, r.Body = asQuery(params), nil
@@ -69,7 +67,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		r.SetHeader("Content-Type", contentType)
 		r.SetHeader("User-Agent", userAgent)
 		return nil
-	}), cmp.Or(httpx.CheckCredentials(c), httpx.CheckPlainSecret(c.Secret))
+	}), cmp.Or(driverkit.CheckCredentials(c), driverkit.CheckPlainSecret(c.Secret))
 }
 
 // readParams gathers the parameters of the query and the body, less those that the signer sets.
@@ -85,7 +83,7 @@ func readParams(r *auth.Request) ([]param, error) {
 		}
 	}
 	if len(r.Body) > 0 {
-		err = wire.Members(r.Body, func(key, value []byte) error {
+		err = driverkit.Members(r.Body, func(key, value []byte) error {
 			text, err := pythonText(value, false)
 			params = append(params, param{string(key), text, value})
 			return err
@@ -110,14 +108,14 @@ func pythonText(value []byte, inList bool) (string, error) {
 		return "", errors.New("an object inside it has no agreed spelling: send it as a string of JSON")
 	case '[':
 		var items []string
-		err := wire.Elements(value, func(item []byte) error {
+		err := driverkit.Elements(value, func(item []byte) error {
 			text, err := pythonText(item, true)
 			items = append(items, text)
 			return err
 		})
 		return "[" + strings.Join(items, ", ") + "]", err
 	}
-	var text wire.Text
+	var text driverkit.Text
 	if err := text.UnmarshalJSON(value); err != nil || !inList || value[0] != '"' {
 		return string(text), err
 	}
@@ -138,7 +136,8 @@ func asQuery(params []param) string {
 func asJSON(params []param) []byte {
 	body := append(make([]byte, 0, 256), '{')
 	for _, p := range params {
-		if body = append(appendString(body, p.name), ':'); p.json != nil {
+		body = append(appendString(body, p.name), ':')
+		if p.json != nil {
 			body = append(body, p.json...)
 		} else {
 			body = appendString(body, p.text)

@@ -34,6 +34,11 @@ func Unsent(err error) error {
 	return e
 }
 
+// Unsignable is a signer's error for a request that is at fault. Any other error of a signer blames the key.
+func Unsignable(cause error) error {
+	return &exchange.Error{Kind: exchange.ErrInvalid, Message: "the request cannot be signed", Err: cause, NoEffect: true}
+}
+
 // Label gives err, if any, as an *exchange.Error of this provider and operation. It is for a provider's own methods
 // and its New, whose errors do not pass through exchange.Client.
 func Label(err error, provider, op string) error {

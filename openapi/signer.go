@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/driverkit"
 )
 
 // Sign sets the Authorization and X-APP-ID headers, getting a token first if need be.
@@ -53,5 +53,5 @@ func tokenBody(c auth.Credentials, timestamp string, o options) []byte {
 	if o.quotedTime {
 		body.Timestamp = json.RawMessage(strconv.Quote(timestamp))
 	}
-	return httpx.JSON(body)
+	return driverkit.JSON(body)
 }

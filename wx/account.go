@@ -8,20 +8,19 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
 	// The plain balance of WAVES would count leased coins, which cannot be spent.
-	getWaves = &httpx.Endpoint{
+	getWaves = &driverkit.Endpoint{
 		Op: "balances", Method: "GET", Path: "/addresses/balance/details/{address}", Host: nodeHost, Limits: balanceLimits,
 	}
-	getHoldings = &httpx.Endpoint{
+	getHoldings = &driverkit.Endpoint{
 		Op: "balances", Method: "GET", Path: "/assets/balance/{address}", Host: nodeHost, Limits: holdingsLimits,
 	}
-	getReserved = &httpx.Endpoint{
+	getReserved = &driverkit.Endpoint{
 		Op: "balances", Method: "GET", Path: "/matcher/balance/reserved/{key}", Signed: true, Limits: matcherLimits,
 	}
 )
@@ -35,27 +34,27 @@ func (d *driver) accountListing(ctx context.Context) (*listing, error) {
 }
 
 type wavesReply struct {
-	Available wire.Decimal `json:"available"`
+	Available driverkit.Decimal `json:"available"`
 }
 
-func (r *wavesReply) Validate() error { return wire.Require("the balance of WAVES", r.Available) }
+func (r *wavesReply) Validate() error { return driverkit.Require("the balance of WAVES", r.Available) }
 
 // holdingRow also has the name that the token's issuer chose, which is never read.
 type holdingRow struct {
-	Asset   string       `json:"assetId"`
-	Balance wire.Decimal `json:"balance"`
-	Issue   assetReply   `json:"issueTransaction"` // null for a token that a contract issued
+	Asset   string            `json:"assetId"`
+	Balance driverkit.Decimal `json:"balance"`
+	Issue   assetReply        `json:"issueTransaction"` // null for a token that a contract issued
 }
 
 func (r holdingRow) Validate() error {
 	if _, ok := parseID(r.Asset); !ok {
 		return errors.New("a balance lacks its asset's id")
 	}
-	return wire.Require("a balance", r.Balance)
+	return driverkit.Require("a balance", r.Balance)
 }
 
 type holdingsReply struct {
-	Rows wire.List[holdingRow] `json:"balances"`
+	Rows driverkit.List[holdingRow] `json:"balances"`
 }
 
 func (r *holdingsReply) Validate() error {
@@ -75,11 +74,14 @@ func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 	if err != nil {
 		return nil, err
 	}
-	var reserved map[string]wire.Decimal
-	if err := d.http.Do(ctx, getReserved, httpx.Request{Path: path(getReserved, d.account.publicKey)}, &reserved); err != nil {
+	reserved, err := driverkit.Call[map[string]driverkit.Decimal](ctx, d.Conn, getReserved, driverkit.Request{PathValues: []string{d.account.publicKey}})
+	if err != nil {
 		return nil, err
 	}
-	for id := range reserved {
+	for id, locked := range reserved {
+		if !isAssetID(id) || !locked.Valid || locked.Value.Sign() < 0 {
+			return nil, driverkit.Malformed("a reserved balance lacks its asset's id or its amount")
+		}
 		totals[id] = totals[id].Add(decimal.Zero) // the node may have none of it left
 	}
 	maps.DeleteFunc(totals, func(id string, total decimal.Decimal) bool { return total.IsZero() && reserved[id].Value.IsZero() })
@@ -108,12 +110,12 @@ func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
 
 // totals gives the address's units of each asset, by id, and notes the decimals that come with them.
 func (d *driver) totals(ctx context.Context) (map[string]decimal.Decimal, error) {
-	var holdings holdingsReply
-	if err := d.http.Do(ctx, getHoldings, httpx.Request{Path: path(getHoldings, d.account.address)}, &holdings); err != nil {
+	holdings, err := driverkit.Call[holdingsReply](ctx, d.Conn, getHoldings, driverkit.Request{PathValues: []string{d.account.address}})
+	if err != nil {
 		return nil, err
 	}
-	var coins wavesReply
-	if err := d.http.Do(ctx, getWaves, httpx.Request{Path: path(getWaves, d.account.address)}, &coins); err != nil {
+	coins, err := driverkit.Call[wavesReply](ctx, d.Conn, getWaves, driverkit.Request{PathValues: []string{d.account.address}})
+	if err != nil {
 		return nil, err
 	}
 	totals := map[string]decimal.Decimal{waves: coins.Available.Value}

@@ -10,12 +10,11 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
-var getListing = &httpx.Endpoint{Op: "markets", Method: "GET", Path: tickersPath, Host: siteHost, Limits: siteLimits}
+var getListing = &driverkit.Endpoint{Op: "markets", Method: "GET", Path: tickersPath, Host: siteHost, Limits: siteLimits}
 
 const (
 	tickersPath = "/api/v1/forward/marketdata/api/v1/tickers"
@@ -41,7 +40,7 @@ func isAssetID(text string) bool {
 }
 
 // newAsset checks what a server says of an asset.
-func newAsset(id string, decimals *wire.Int) (asset, bool) {
+func newAsset(id string, decimals *driverkit.Int) (asset, bool) {
 	if decimals == nil || *decimals < 0 || *decimals > maxDecimals {
 		return asset{}, false
 	}
@@ -74,13 +73,16 @@ func newTickers() tickers {
 
 func (t tickers) clone() tickers { return tickers{maps.Clone(t.byID), maps.Clone(t.ids)} }
 
+// maxNamesakes bounds the ids kept for one ticker. Two show that it is shared, and the rest only help a user choose.
+const maxNamesakes = 8
+
 // add gives the ticker, or the id if that ticker cannot stand for it.
 func (t tickers) add(ticker, id string) string {
 	key := strings.ToUpper(ticker)
 	if ticker == "" || key == waves || isAssetID(ticker) || strings.Contains(ticker, "/") {
 		return id
 	}
-	if !slices.Contains(t.ids[key], id) {
+	if len(t.ids[key]) < maxNamesakes && !slices.Contains(t.ids[key], id) {
 		t.ids[key] = append(slices.Clip(t.ids[key]), id) // a clone shares the slice
 	}
 	t.byID[id] = cmp.Or(t.byID[id], ticker)
@@ -102,7 +104,7 @@ func (t tickers) find(name string) (string, error) {
 	}
 	ids := t.ids[strings.ToUpper(name)]
 	if len(ids) > 1 {
-		return "", httpx.Refuse(exchange.ErrInvalid, "the ticker %s is shared by several assets: use the id %s",
+		return "", driverkit.Refuse(exchange.ErrInvalid, "the ticker %s is shared by several assets: use the id %s",
 			name, strings.Join(ids, " or "))
 	}
 	return cmp.Or(ids...), nil
@@ -132,9 +134,9 @@ func (p listedPair) id() string { return assetID(p.Base) + "/" + assetID(p.Quote
 
 type listingRow struct {
 	listedPair
-	Symbol        string    `json:"symbol"`
-	BaseDecimals  *wire.Int `json:"amountAssetDecimals"`
-	QuoteDecimals *wire.Int `json:"priceAssetDecimals"`
+	Symbol        string         `json:"symbol"`
+	BaseDecimals  *driverkit.Int `json:"amountAssetDecimals"`
+	QuoteDecimals *driverkit.Int `json:"priceAssetDecimals"`
 }
 
 func (d *driver) listing(ctx context.Context) (*listing, error) {
@@ -142,8 +144,9 @@ func (d *driver) listing(ctx context.Context) (*listing, error) {
 }
 
 func (d *driver) loadListing(ctx context.Context) (*listing, error) {
-	var rows []json.RawMessage // read one by one, so that an odd row spoils no other
-	if err := d.http.Do(ctx, getListing, httpx.Request{}, &rows); err != nil {
+	// The rows are read one by one, so that an odd one spoils no other.
+	rows, err := driverkit.Call[[]json.RawMessage](ctx, d.Conn, getListing, driverkit.Request{})
+	if err != nil {
 		return nil, err
 	}
 	l := &listing{tickers: newTickers(), assets: map[string][]asset{waves: {native}}}
@@ -151,7 +154,7 @@ func (d *driver) loadListing(ctx context.Context) (*listing, error) {
 		l.add(raw)
 	}
 	if len(l.markets) == 0 {
-		return nil, unsent(httpx.Malformed("the market data service lists no markets"))
+		return nil, driverkit.Malformed("the market data service lists no markets")
 	}
 	l.appraise()
 	return l, nil

@@ -1,7 +1,6 @@
 package wx
 
 import (
-	"context"
 	"slices"
 	"strings"
 	"sync"
@@ -9,9 +8,9 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/auth"
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/wxauth"
 )
 
@@ -78,18 +77,36 @@ const (
 	hostCount
 )
 
-func (o options) hosts() []httpx.Host {
-	hosts := []httpx.Host{
-		matcherHost: {Live: "https://matcher.wx.network", Testnet: "https://matcher-testnet.wx.network"},
-		nodeHost:    {Live: "https://nodes.wavesnodes.com", Testnet: "https://nodes-testnet.wavesnodes.com"},
-		dataHost:    {Live: "https://api.wavesplatform.com", Testnet: "https://api-testnet.wavesplatform.com"},
-		gatewayHost: {Live: "https://api.wx.network", Testnet: "https://api-testnet.wx.network"},
-		siteHost:    {Live: "https://wx.network", Testnet: "https://testnet.wx.network"},
+// Provider declares WX Network. It has no NewSigner, since orders are signed with a key that a seed phrase makes.
+func Provider() driverkit.Provider {
+	return driverkit.Provider{
+		Name: name, Title: "WX Network", Info: info(),
+		Sites: []driverkit.Site{
+			{Name: "mainnet", Hosts: []string{
+				matcherHost: "https://matcher.wx.network",
+				nodeHost:    "https://nodes.wavesnodes.com",
+				dataHost:    "https://api.wavesplatform.com",
+				gatewayHost: "https://api.wx.network",
+				siteHost:    "https://wx.network",
+			}},
+			{Name: "testnet", Testnet: true, Hosts: []string{
+				matcherHost: "https://matcher-testnet.wx.network",
+				nodeHost:    "https://nodes-testnet.wavesnodes.com",
+				dataHost:    "https://api-testnet.wavesplatform.com",
+				gatewayHost: "https://api-testnet.wx.network",
+				siteHost:    "https://testnet.wx.network",
+			}},
+		},
+		Needs:  []string{"Secret"},
+		Scheme: "Curve25519 signature of public key + timestamp in 8 bytes, big-endian",
+		Endpoints: []*driverkit.Endpoint{
+			getListing, getTickers, getBooks, getRules, getBest, getBook, getMatcher, getAsset, getAssets,
+			getTrades, getFills, getCandles, postFee, postLimit, postMarket, postCancel, postCancelAll,
+			getOrder, getOpen, getClosed, getWaves, getHoldings, getReserved, postToken, postTransfer, getTransfer,
+			getDepositTerms, getWithdrawalTerms, getDepositAddress, getProxyAddress, getMovements,
+		},
+		Codes: codes, Unwrap: unwrap,
 	}
-	for i := range hosts {
-		hosts[i].Override = o.urls[i]
-	}
-	return hosts
 }
 
 // New makes a client. It does no I/O.
@@ -98,7 +115,7 @@ func (o options) hosts() []httpx.Host {
 // be the account's, which catches a mistyped phrase. Config.Signer replaces only the matcher's two headers, and cannot
 // stand in for a key. Config.Testnet switches the hosts and the chain together.
 func New(cfg exchange.Config, opts ...Option) (*Client, error) {
-	o := httpx.Apply(options{}, opts)
+	o := driverkit.Apply(options{}, opts)
 	d := &driver{chain: wxauth.Mainnet, discount: o.discount, now: cfg.Now}
 	if cfg.Testnet {
 		d.chain = wxauth.Testnet
@@ -107,11 +124,11 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 		d.now = time.Now
 	}
 	for _, id := range []string{waves, discountTokens[d.chain]} {
-		d.onChain.note(id, new(wire.Int(maxDecimals)))
+		d.onChain.note(id, new(driverkit.Int(maxDecimals)))
 	}
 	var err error
 	if d.account, err = newAccount(cfg, o.key, d.chain); err != nil {
-		return nil, httpx.Label(err, name, "new")
+		return nil, driverkit.Label(err, name, "new")
 	}
 	// The transport needs only the phrase, to redact it. That it has a Signer keeps every kind of key off plain HTTP.
 	cfg.Credentials = auth.Credentials{Secret: cfg.Credentials.Secret}
@@ -121,18 +138,14 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 			cfg.Signer = auth.SignerFunc(d.account.signHeaders)
 		}
 	}
-	d.http, err = httpx.New(httpx.Provider{
-		Name:    name,
-		Hosts:   o.hosts(),
-		OneBan:  cfg.BaseURL != "" && o.urls == [hostCount]string{},
-		Account: d.account.address,
-		Open:    d.open,
-	}, cfg)
-	if err != nil {
-		return nil, err
-	}
-	d.ClockDriver = d.http
-	c, err := exchange.New(d, cfg)
+	p := Provider()
+	p.Overrides, p.Account = o.urls[:], d.account.address
+	p.OneBan = cfg.BaseURL != "" && o.urls == [hostCount]string{}
+	p.Route, p.Unwrap = d.route, d.unwrap
+	c, err := driverkit.Open(p, cfg, func(c *driverkit.Conn) exchange.Driver {
+		d.Conn = c
+		return d
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -142,21 +155,20 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 // The node's limits are published, for its default host. The other services publish none, so theirs are a guess: the
 // node's figure for the matcher, and half of it for the rest.
 var (
-	nodeLimit       = httpx.Limit{Name: "node", Max: 20, Per: time.Second}
-	nodeLimits      = []httpx.Limit{nodeLimit}
-	balanceLimits   = []httpx.Limit{{Name: "balance", Max: 100, Per: time.Second}}
-	holdingsLimits  = []httpx.Limit{{Name: "holdings", Max: 17, Per: time.Minute}, nodeLimit}
-	broadcastLimits = []httpx.Limit{{Name: "broadcast", Max: 2, Per: time.Second}, nodeLimit}
+	nodeLimit       = driverkit.Limit{Name: "node", Max: 20, Per: time.Second}
+	nodeLimits      = []driverkit.Limit{nodeLimit}
+	balanceLimits   = []driverkit.Limit{{Name: "balance", Max: 100, Per: time.Second}}
+	holdingsLimits  = []driverkit.Limit{{Name: "holdings", Max: 17, Per: time.Minute}, nodeLimit}
+	broadcastLimits = []driverkit.Limit{{Name: "broadcast", Max: 2, Per: time.Second}, nodeLimit}
 
-	matcherLimits = []httpx.Limit{{Name: "matcher", Max: 20, Per: time.Second}}
-	dataLimits    = []httpx.Limit{{Name: "data", Max: 10, Per: time.Second}}
-	gatewayLimits = []httpx.Limit{{Name: "gateway", Max: 10, Per: time.Second}}
-	siteLimits    = []httpx.Limit{{Name: "site", Max: 10, Per: time.Second}}
+	matcherLimits = []driverkit.Limit{{Name: "matcher", Max: 20, Per: time.Second, Spare: 3}}
+	dataLimits    = []driverkit.Limit{{Name: "data", Max: 10, Per: time.Second}}
+	gatewayLimits = []driverkit.Limit{{Name: "gateway", Max: 10, Per: time.Second}}
+	siteLimits    = []driverkit.Limit{{Name: "site", Max: 10, Per: time.Second}}
 )
 
 type driver struct {
-	exchange.ClockDriver
-	http     *httpx.Client
+	*driverkit.Conn
 	chain    wxauth.Chain
 	account  account
 	token    auth.Signer // nil without a key
@@ -174,11 +186,10 @@ type driver struct {
 	payments   payments
 }
 
-func (d *driver) Info() exchange.Info {
+func info() exchange.Info {
 	// The Waves chain began in 2016.
 	chain := exchange.ListInfo{OldestFirst: true, Begins: time.Date(2016, time.January, 1, 0, 0, 0, 0, time.UTC)}
 	return exchange.Info{
-		Name: name, Account: d.account.address,
 		Features:  []exchange.Feature{exchange.FeatureMarketSell, exchange.FeatureMarketBuy, exchange.FeatureWorstPrice},
 		Intervals: intervals(),
 		MaxDepth:  maxDepth, MaxTrades: pageSize,
@@ -187,13 +198,9 @@ func (d *driver) Info() exchange.Info {
 	}
 }
 
-func (d *driver) Do(ctx context.Context, call exchange.Call, out any) error {
-	return d.http.Call(ctx, call, out, d.route)
-}
-
 // route fits a raw call to its service. The matcher's headers cancel every order, so they go only where they are
 // needed, whatever the caller says.
-func (d *driver) route(ep *httpx.Endpoint, req *httpx.Request) error {
+func (d *driver) route(_ exchange.Call, ep *driverkit.Endpoint, req *driverkit.Request) error {
 	under := func(prefix string) bool { return strings.HasPrefix(ep.Path+"/", prefix+"/") }
 	var headers, token bool
 	switch {
@@ -202,7 +209,7 @@ func (d *driver) route(ep *httpx.Endpoint, req *httpx.Request) error {
 		steps := strings.Split(ep.Path, "/")
 		byAddress := under("/matcher/orders") && !under("/matcher/orders/serialize")
 		headers = byAddress || under("/matcher/balance") || slices.Contains(steps, "publicKey") ||
-			d.account.publicKey != "" && slices.Contains(steps, d.account.publicKey)
+			(d.account.publicKey != "" && slices.Contains(steps, d.account.publicKey))
 		if byAddress && ep.Signed {
 			req.Stamp = func(r *auth.Request) { r.SetHeader("X-User-Public-Key", d.account.publicKey) }
 		}
@@ -219,7 +226,8 @@ func (d *driver) route(ep *httpx.Endpoint, req *httpx.Request) error {
 	default:
 		ep.Host, ep.Limits = nodeHost, nodeLimits
 	}
-	if ep.Signed = ep.Signed && (headers || token); !ep.Signed {
+	ep.Signed = ep.Signed && (headers || token)
+	if !ep.Signed {
 		return nil
 	}
 	if token {
@@ -228,13 +236,8 @@ func (d *driver) route(ep *httpx.Endpoint, req *httpx.Request) error {
 	return d.account.ready()
 }
 
-// path fills the {names} of an endpoint's path, in order, with values that are safe in a path.
-func path(ep *httpx.Endpoint, values ...string) string {
-	filled := ep.Path
-	for _, value := range values {
-		before, rest, _ := strings.Cut(filled, "{")
-		_, after, _ := strings.Cut(rest, "}")
-		filled = before + value + after
-	}
-	return filled
+// onPair gives the values of a path that begins with a market's two assets.
+func onPair(marketID string, more ...string) []string {
+	base, quote, _ := strings.Cut(marketID, "/")
+	return append([]string{base, quote}, more...)
 }

@@ -7,22 +7,21 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 // Wrong decimals put an amount out by a power of ten. The node has the last word on them, then the matcher. The list of
 // markets is believed only while nothing contradicts it.
 var (
-	getAsset  = &httpx.Endpoint{Op: "asset", Method: "GET", Path: "/assets/details/{asset}", Host: nodeHost, Limits: nodeLimits}
-	getAssets = &httpx.Endpoint{Op: "assets", Method: "GET", Path: "/v0/assets", Host: dataHost, Limits: dataLimits}
+	getAsset  = &driverkit.Endpoint{Op: "asset", Method: "GET", Path: "/assets/details/{asset}", Host: nodeHost, Limits: nodeLimits}
+	getAssets = &driverkit.Endpoint{Op: "assets", Method: "GET", Path: "/v0/assets", Host: dataHost, Limits: dataLimits}
 
 	errNoAsset = errors.New("check the id")
 )
 
 type assetReply struct {
-	Decimals *wire.Int `json:"decimals"`
+	Decimals *driverkit.Int `json:"decimals"`
 }
 
 // assetSet is what one service has said of assets. It is kept for good, since an asset's decimals never change.
@@ -34,7 +33,7 @@ func (s *assetSet) get(id string) (asset, bool) {
 	return a, ok
 }
 
-func (s *assetSet) note(id string, decimals *wire.Int) {
+func (s *assetSet) note(id string, decimals *driverkit.Int) {
 	if a, ok := newAsset(id, decimals); ok {
 		s.byID.Store(id, a)
 	}
@@ -73,7 +72,7 @@ func (d *driver) asset(ctx context.Context, l *listing, id string) (asset, error
 	}
 	a, err := d.nodeAsset(ctx, id)
 	if err != nil && len(l.assets[id]) > 0 {
-		e := detail(unsent(err))
+		e := detail(driverkit.Label(err, name, ""))
 		e.Message = "the listed decimals of " + l.name(id) + " are contradicted, and the node cannot settle them: " + e.Message
 		return a, e
 	}
@@ -85,12 +84,11 @@ func (d *driver) nodeAsset(ctx context.Context, id string) (asset, error) {
 		return a, nil
 	}
 	if !isAssetID(id) {
-		return asset{}, httpx.Malformed("%.60q is not an asset's id", id)
+		return asset{}, driverkit.Malformed("%.60q is not an asset's id", id)
 	}
-	var reply assetReply
-	err := d.http.Do(ctx, getAsset, httpx.Request{Path: path(getAsset, id)}, &reply)
+	reply, err := driverkit.Call[assetReply](ctx, d.Conn, getAsset, driverkit.Request{PathValues: []string{id}})
 	if errors.Is(err, exchange.ErrNotFound) { // a kind that would be taken for a missing order
-		e := httpx.Refuse(exchange.ErrInvalid, "there is no asset %s on %v", id, d.chain)
+		e := driverkit.Refuse(exchange.ErrInvalid, "there is no asset %s on %v", id, d.chain)
 		e.Err = errNoAsset
 		return asset{}, e
 	} else if err != nil {
@@ -99,7 +97,7 @@ func (d *driver) nodeAsset(ctx context.Context, id string) (asset, error) {
 	d.onChain.note(id, reply.Decimals)
 	a, ok := d.onChain.get(id)
 	if !ok {
-		return a, httpx.Malformed("the node does not give the decimals of asset %s", id)
+		return a, driverkit.Malformed("the node does not give the decimals of asset %s", id)
 	}
 	return a, nil
 }
@@ -114,15 +112,15 @@ func (d *driver) assetToSend(ctx context.Context, l *listing, id string) (asset,
 	}
 	a, err := d.asset(ctx, l, id)
 	if err == nil && len(listed) > 0 && !slices.ContainsFunc(listed, a.sameScale) {
-		return a, httpx.Refuse(exchange.ErrBadResponse, "%s has %d decimals on the node and %d in the list of markets: "+
+		return a, driverkit.Refuse(exchange.ErrBadResponse, "%s has %d decimals on the node and %d in the list of markets: "+
 			"nothing was sent; check that both hosts are right", l.name(id), a.decimals, listed[0].decimals)
 	}
 	return a, err
 }
 
 type assetRow struct {
-	ID       string    `json:"id"`
-	Decimals *wire.Int `json:"precision"`
+	ID       string         `json:"id"`
+	Decimals *driverkit.Int `json:"precision"`
 }
 
 // Validate passes the null that stands for an unknown id.
@@ -144,8 +142,8 @@ func (d *driver) describe(ctx context.Context, l *listing, ids []string) map[str
 	data, cancel := briefly(ctx, optionalWait)
 	defer cancel()
 	for batch := range slices.Chunk(missing, pageSize) {
-		var list dataList[assetRow]
-		if d.http.Do(data, getAssets, httpx.Request{Query: url.Values{"ids": batch}.Encode()}, &list) != nil {
+		list, err := driverkit.Call[dataList[assetRow]](data, d.Conn, getAssets, driverkit.Request{Query: url.Values{"ids": batch}.Encode()})
+		if err != nil {
 			break
 		}
 		for _, row := range list.rows() {

@@ -6,25 +6,23 @@ import (
 	"encoding/json"
 	"errors"
 	"net/http"
-	"regexp"
 	"strings"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 // failure is the error of any of the services. Only the matcher and the node have codes, each its own.
 type failure struct {
-	Code    wire.Text `json:"error"`
-	Message wire.Text `json:"message"`
+	Code    driverkit.Text `json:"error"`
+	Message driverkit.Text `json:"message"`
 }
 
-// open adds what takes the clock. The general check does not always say which part failed, but a clock that is well
+// unwrap adds what takes the clock. The general check does not always say which part failed, but a clock that is well
 // ahead of the matcher's puts the expiration over 30 days away.
-func (d *driver) open(r httpx.Reply) ([]byte, *exchange.Error) {
-	body, e := open(r)
+func (d *driver) unwrap(r driverkit.Reply) ([]byte, *exchange.Error) {
+	body, e := unwrap(r)
 	if e != nil && failedGeneralCheck(r, e.Code) {
 		date, err := http.ParseTime(r.Header.Get("Date"))
 		if err == nil && d.Now(context.Background()).Sub(date) > time.Hour { // with no clock to ask, Now never waits
@@ -34,8 +32,8 @@ func (d *driver) open(r httpx.Reply) ([]byte, *exchange.Error) {
 	return body, e
 }
 
-// open passes a reply on whole, since none of the services has an envelope.
-func open(r httpx.Reply) ([]byte, *exchange.Error) {
+// unwrap passes a reply on whole, since none of the services has an envelope.
+func unwrap(r driverkit.Reply) ([]byte, *exchange.Error) {
 	host, body := r.Endpoint.Host, bytes.TrimSpace(r.Body)
 	var f failure
 	if !r.OK() || bytes.Contains(body, []byte(`"error"`)) {
@@ -50,14 +48,14 @@ func open(r httpx.Reply) ([]byte, *exchange.Error) {
 	case r.OK() && len(body) > 0 && body[0] != '<':
 		return body, nil
 	case r.Status == http.StatusMovedPermanently && host == matcherHost:
-		return nil, httpx.Refuse(exchange.ErrInvalid, "a redirect, which is never followed: the matcher answers so "+
+		return nil, driverkit.Refuse(exchange.ErrInvalid, "a redirect, which is never followed: the matcher answers so "+
 			"when a pair is reversed, or else its URL is wrong")
 	case r.Status == http.StatusBadRequest && r.Endpoint == postToken:
 		e := r.Bare()
 		e.Kind = exchange.ErrAuth // OAuth refuses a password with 400
 		return nil, e
 	case message != "":
-		return nil, r.Coded(nil, code, message)
+		return nil, r.Refusal("", message)
 	}
 	return nil, r.Bare()
 }
@@ -75,71 +73,83 @@ const (
 	codeFeatureOff   = "528"
 )
 
-var matcherKinds = httpx.Kinds{
-	exchange.ErrInsufficientFunds: "3147270",
-	// An unknown order; then, on a cancel, one that is cancelled, filled or otherwise ended.
-	exchange.ErrNotFound: "9437193 9437194 9437191 9437195",
-	// The expiration is too near.
-	exchange.ErrClockSkew: "9441798",
-	// The signature of an order, or of a header or a cancel; the public key; the operator's key; no credentials.
-	exchange.ErrAuth: "9440512 1051904 3148801 106954752 106981137",
-	// The address is blacklisted.
-	exchange.ErrPermission: "3145733",
-	exchange.ErrInvalid: "9441542 9441551 9441540 " + // the fee
-		"9437184 9441026 9441282 9441284 9441286 9441295 19927055 " + // the amount or the price
-		"3148039 9439746 9439747 3076 19922960 " + // too many orders, the version, the matcher, a market order's cancel
-		"3147520 3147522 11536128 11536130 " + // a script said no
-		"9440771 9440770 9440776 11534337 11534345 " + // the pair
-		"11534341 11538181 11538437 11538693 8388624 " + // an asset is blacklisted, or the book stopped
-		"1048577 1048579 1048580 1048576 1076224 4194304 9437185", // the request's form
-	// A cancel of an order that is still being placed; then the matcher, a book or its node is down.
-	exchange.ErrUnavailable: "9437203 13 14 8388609 8388612 105906177 528",
-	// Timed out, unexpected, not stored.
-	exchange.ErrOutcomeUnknown: "1048590 4 25601",
-}.ByCode()
+// codes has the matcher's codes as they are, and the node's, which overlap them, behind nodePrefix.
+var codes = &driverkit.Codes{Table: `
+	3147270 | insufficient_funds | none
 
-func failedGeneralCheck(r httpx.Reply, code string) bool {
+	# An unknown order; then, on a cancel, one that is cancelled, filled or otherwise ended.
+	9437193,9437194,9437191,9437195 | not_found | none
+
+	# The expiration is too near, or fails the general check.
+	9441798 | clock_skew | none
+	9437184 | clock_skew | none | expiration
+
+	# The signature of an order, or of a header or a cancel; the public key; the operator's key; no credentials.
+	9440512 | auth | none | | check that Config.Testnet matches the matcher's chain
+	1051904,3148801,106954752,106981137 | auth | none
+
+	# The address is blacklisted.
+	3145733 | permission | none
+
+	# The fee.
+	9441542,9441551,9441540 | invalid | none
+	# The amount or the price.
+	9437184,9441026,9441282,9441284,9441286,9441295,19927055 | invalid | none
+	# Too many orders; then the version, the matcher, a market order's cancel.
+	3148039 | invalid | none | | cancel some of the account's open orders
+	9439746,9439747,3076,19922960 | invalid | none
+	# A script said no.
+	3147520,3147522,11536128,11536130 | invalid | none
+	# The pair.
+	9440771,9440770,9440776,11534337,11534345 | invalid | none
+	# An asset is blacklisted, or the book stopped.
+	11534341,11538181,11538437,11538693,8388624 | invalid | none
+	# The request's form.
+	1048577,1048579,1048580,1048576,1076224,4194304,9437185 | invalid | none
+
+	# A cancel of an order that is still being placed; then the matcher, a book or its node is down.
+	9437203,13,14,8388609,8388612,105906177,528 | unavailable | none
+
+	# Timed out; unexpected, or not stored.
+	1048590 | unavailable | doubt timeout
+	4,25601 | unavailable | doubt
+
+	node 1,node 102,node 112,node 199 | invalid            | none
+	node 112                          | insufficient_funds | none | funds
+	node 112                          | insufficient_funds | none | balance
+	node 402                          | insufficient_funds | none
+	node 101                          | auth               | none
+	node 303                          | clock_skew         | none
+	node 311,node 313                 | not_found          | none
+`}
+
+const nodePrefix = "node "
+
+func failedGeneralCheck(r driverkit.Reply, code string) bool {
 	return code == codeGeneralCheck && (r.Endpoint == postLimit || r.Endpoint == postMarket)
 }
 
-func matcherError(r httpx.Reply, code, message string) *exchange.Error {
+func matcherError(r driverkit.Reply, code, message string) *exchange.Error {
 	switch {
 	case code == codeDuplicate:
 		// It is also said of an order that failed to be stored, so only a lookup can tell, and no repeat.
 		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Code: code, Message: message}
-	case failedGeneralCheck(r, code) && strings.Contains(strings.ToLower(message), "expiration"):
-		return r.Coded(exchange.ErrClockSkew, code, message)
 	case code == codeStarting, code == codeStopping, code == codeFeatureOff:
 		// They come with a 5xx, but before the request is looked at.
 		return &exchange.Error{Kind: exchange.ErrUnavailable, Code: code, Message: message, NoEffect: true}
 	}
-	return r.Coded(matcherKinds[code], code, message)
+	return r.Refusal(code, message)
 }
 
-var nodeKinds = httpx.Kinds{
-	exchange.ErrInvalid:           "1 102 112 199",
-	exchange.ErrAuth:              "101",
-	exchange.ErrClockSkew:         "303",
-	exchange.ErrNotFound:          "311 313",
-	exchange.ErrInsufficientFunds: "402",
-}.ByCode()
+var errMined = errors.New("the transaction is on the chain")
 
-var (
-	errMined = errors.New("the transaction is on the chain")
-
-	// The node's code 112 wraps both of these, and only its text tells them apart.
-	minedText    = regexp.MustCompile(`(?i)already in the state`)
-	lowFundsText = regexp.MustCompile(`(?i)funds|balance`)
-)
-
-func nodeError(r httpx.Reply, code, message string) *exchange.Error {
-	switch {
-	case minedText.MatchString(message):
+func nodeError(r driverkit.Reply, code, message string) *exchange.Error {
+	if strings.Contains(strings.ToLower(message), "already in the state") {
 		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Code: code, Message: message, Err: errMined}
-	case code == "112" && lowFundsText.MatchString(message):
-		return r.Coded(exchange.ErrInsufficientFunds, code, message)
 	}
-	return r.Coded(nodeKinds[code], code, message)
+	e := r.Refusal(nodePrefix+code, message)
+	e.Code = code
+	return e
 }
 
 // detail gives the *exchange.Error in err, to be read or changed, or an empty one.
@@ -154,11 +164,4 @@ func detail(err error) *exchange.Error {
 func noEndpoint(err error) bool {
 	e := detail(err)
 	return e.Status == http.StatusNotFound && e.Code == ""
-}
-
-// unsent marks a failure that came before a write was sent. It copies, as a failed load is shared by all who waited.
-func unsent(err error) error {
-	e := detail(httpx.Label(err, name, ""))
-	e.NoEffect = true
-	return e
 }

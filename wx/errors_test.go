@@ -7,8 +7,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
 	"github.com/bourse/bourse/internal/testkit"
 )
 
@@ -16,7 +16,7 @@ func TestRepliesAreClassified(t *testing.T) {
 	const final, doubt = true, false
 	for _, tc := range []struct {
 		name     string
-		ep       *httpx.Endpoint
+		ep       *driverkit.Endpoint
 		status   int
 		body     string
 		kind     error
@@ -55,7 +55,7 @@ func TestRepliesAreClassified(t *testing.T) {
 		{"a refused password", postToken, 400, `{"error":"invalid_grant"}`, exchange.ErrAuth, doubt},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			_, e := open(httpx.Reply{Endpoint: tc.ep, Status: tc.status, Body: []byte(tc.body)})
+			_, e := open(driverkit.Reply{Endpoint: tc.ep, Status: tc.status, Body: []byte(tc.body)})
 			require.NotNil(t, e)
 			assert.Equal(t, tc.kind, e.Kind)
 			assert.Equal(t, tc.noEffect, e.NoEffect)
@@ -65,7 +65,7 @@ func TestRepliesAreClassified(t *testing.T) {
 
 func TestRecordedDuplicate(t *testing.T) {
 	body := testkit.Sample(t, "wx", "matcher_error_3148040_duplicate")
-	_, e := open(httpx.Reply{Endpoint: postLimit, Status: 400, Body: []byte(body)})
+	_, e := open(driverkit.Reply{Endpoint: postLimit, Status: 400, Body: []byte(body)})
 	assert.Equal(t, &exchange.Error{
 		Kind: exchange.ErrOutcomeUnknown, Code: "3148040", Message: parse[struct{ Message string }](t, body).Message,
 	}, e)

@@ -5,14 +5,12 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/wxauth"
 )
 
-var postFee = &httpx.Endpoint{
+var postFee = &driverkit.Endpoint{
 	Op: "fee", Method: "POST", Path: bookPath + "/calculateFee", Effect: exchange.Reads, Limits: matcherLimits,
 }
 
@@ -47,28 +45,31 @@ type feeBody struct {
 }
 
 type feeOffer struct {
-	Asset  string   `json:"feeAssetId"`
-	Amount wire.Int `json:"matcherFee"`
+	Asset  string        `json:"feeAssetId"`
+	Amount driverkit.Int `json:"matcherFee"`
+}
+
+type feeReply struct {
+	Base     *feeOffer `json:"base"`
+	Discount *feeOffer `json:"discount"`
 }
 
 // setFee asks the matcher for an order's fee, and writes it into the order if it is reasonable.
 func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) error {
-	var reply struct {
-		Base     *feeOffer `json:"base"`
-		Discount *feeOffer `json:"discount"`
-	}
-	req := httpx.Request{Path: path(postFee, o.id()), Body: httpx.JSON(feeBody{o.side, o.amount, o.price})}
-	if err := d.http.Do(ctx, postFee, req, &reply); err != nil {
+	req := driverkit.Request{PathValues: onPair(o.id()), Body: driverkit.JSON(feeBody{o.side, o.amount, o.price})}
+	reply, err := driverkit.Call[feeReply](ctx, d.Conn, postFee, req)
+	if err != nil {
 		return err
 	}
 	offer, expected := reply.Base, []asset{native, o.base, o.quote}
 	if d.discount {
-		if offer, expected = reply.Discount, d.discountAssets(l); offer == nil && reply.Base != nil {
-			return httpx.Refuse(exchange.ErrInvalid, "the matcher offers no fee in WX on this market: drop WithDiscount")
+		offer, expected = reply.Discount, d.discountAssets(l)
+		if offer == nil && reply.Base != nil {
+			return driverkit.Refuse(exchange.ErrInvalid, "the matcher offers no fee in WX on this market: drop WithDiscount")
 		}
 	}
 	if offer == nil || offer.Amount <= 0 {
-		return httpx.Refuse(exchange.ErrBadResponse, "the matcher's reply has no fee")
+		return driverkit.Refuse(exchange.ErrBadResponse, "the matcher's reply has no fee")
 	}
 	for _, a := range expected {
 		if a.id == assetID(offer.Asset) {
@@ -76,7 +77,7 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 			return l.checkFee(o, cost, d.discount)
 		}
 	}
-	return httpx.Refuse(exchange.ErrBadResponse,
+	return driverkit.Refuse(exchange.ErrBadResponse,
 		"the matcher asks for its fee in the unexpected asset %.60q: nothing was signed", l.name(assetID(offer.Asset)))
 }
 
@@ -85,8 +86,8 @@ func (d *driver) setFee(ctx context.Context, l *listing, o *order, cost int64) e
 func (l *listing) checkFee(o *order, costUnits int64, discount bool) error {
 	fee := decimal.New(o.fee, -o.feeAsset.decimals)
 	amount, cost := decimal.New(o.amount, -o.base.decimals), decimal.New(costUnits, -o.quote.decimals)
-	if o.feeAsset.id == o.base.id && fee.LessThanOrEqual(amount.Mul(maxFeeShare)) ||
-		o.feeAsset.id == o.quote.id && fee.LessThanOrEqual(cost.Mul(maxFeeShare)) {
+	if (o.feeAsset.id == o.base.id && fee.LessThanOrEqual(amount.Mul(maxFeeShare))) ||
+		(o.feeAsset.id == o.quote.id && fee.LessThanOrEqual(cost.Mul(maxFeeShare))) {
 		return nil
 	}
 	worth, name := l.worth[o.feeAsset.id], l.name(o.feeAsset.id)
@@ -100,14 +101,14 @@ func (l *listing) checkFee(o *order, costUnits int64, discount bool) error {
 	case order.IsZero():
 		missing = l.name(o.base.id) + " and " + l.name(o.quote.id) + " have"
 	default:
-		return httpx.Refuse(exchange.ErrBadResponse, "the matcher asks for a fee of %s %s, which is over both 1%% of the "+
-			"order and 0.1 WAVES, ten times the documented fee: nothing was signed", num.Text(fee), name)
+		return driverkit.Refuse(exchange.ErrBadResponse, "the matcher asks for a fee of %s %s, which is over both 1%% of the "+
+			"order and 0.1 WAVES, ten times the documented fee: nothing was signed", driverkit.FormatDecimal(fee), name)
 	}
 	if discount {
 		advice = "; drop WithDiscount"
 	} else if o.feeAsset.id == o.base.id || o.feeAsset.id == o.quote.id {
 		advice = "; a larger order may pass"
 	}
-	return httpx.Refuse(exchange.ErrInvalid, "the fee of %s %s cannot be shown to be under 1%% of the order, and %s no price "+
-		"in WAVES to judge it by: nothing was signed%s", num.Text(fee), name, missing, advice)
+	return driverkit.Refuse(exchange.ErrInvalid, "the fee of %s %s cannot be shown to be under 1%% of the order, and %s no price "+
+		"in WAVES to judge it by: nothing was signed%s", driverkit.FormatDecimal(fee), name, missing, advice)
 }

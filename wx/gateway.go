@@ -4,15 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/url"
 	"slices"
 	"strconv"
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 // The gateway moves assets between Waves and other chains, which it calls platforms.
@@ -24,12 +22,15 @@ var (
 	getMovements       = gatewayEndpoint("transfers", "/v1/movements")
 )
 
-func gatewayEndpoint(op, path string) *httpx.Endpoint {
-	return &httpx.Endpoint{Op: op, Method: "GET", Path: path, Host: gatewayHost, Limits: gatewayLimits}
+func gatewayEndpoint(op, path string) *driverkit.Endpoint {
+	return &driverkit.Endpoint{Op: op, Method: "GET", Path: path, Host: gatewayHost, Limits: gatewayLimits}
 }
 
 // maxGatewayPages bounds one walk through a list, against a gateway whose pages never end.
 const maxGatewayPages = 1000
+
+// maxTerms bounds the currencies of one direction, over all their pages. The gateway has had about a hundred.
+const maxTerms = 5000
 
 type gatewayList[T any] struct {
 	Items []T `json:"items"`
@@ -40,20 +41,20 @@ type gatewayList[T any] struct {
 }
 
 func (l *gatewayList[T]) Validate() error {
-	if l.Items == nil || l.Page.More && l.Page.Cursor == "" {
+	if l.Items == nil || (l.Page.More && l.Page.Cursor == "") {
 		return errors.New("the reply is not a list: it has no items, or no cursor")
 	}
 	return nil
 }
 
 // walk shows visit a list's pages from the cursor on, while it wants more. It gives the cursor of what is left.
-func walk[T any](ctx context.Context, d *driver, ep *httpx.Endpoint, req httpx.Request, cursor string,
+func walk[T any](ctx context.Context, d *driver, ep *driverkit.Endpoint, req driverkit.Request, cursor string,
 	visit func([]T) (more bool),
 ) (string, error) {
 	for range maxGatewayPages {
-		var list gatewayList[T]
-		req.Query = httpx.Query("limit", strconv.Itoa(pageSize), "after", cursor)
-		if err := d.http.Do(ctx, ep, req, &list); err != nil {
+		req.Query = driverkit.Query("limit", strconv.Itoa(pageSize), "after", cursor)
+		list, err := driverkit.Call[gatewayList[T]](ctx, d.Conn, ep, req)
+		if err != nil {
 			return "", err
 		}
 		more := visit(list.Items)
@@ -63,11 +64,12 @@ func walk[T any](ctx context.Context, d *driver, ep *httpx.Endpoint, req httpx.R
 		if list.Page.Cursor == cursor {
 			break
 		}
-		if cursor = list.Page.Cursor; !more {
+		cursor = list.Page.Cursor
+		if !more {
 			return cursor, nil
 		}
 	}
-	return "", httpx.Malformed("the gateway's pages do not advance")
+	return "", driverkit.Malformed("the gateway's pages do not advance")
 }
 
 // terms are those of one asset on one platform, in one direction.
@@ -77,14 +79,14 @@ type terms struct {
 	Asset    string `json:"waves_asset_id"`
 	Status   string `json:"status"`
 	// Decimals are those on the other chain, and may be more than the Waves asset has.
-	Decimals *wire.Int `json:"decimals"`
+	Decimals *driverkit.Int `json:"decimals"`
 	Allowed  struct {
-		Min wire.Decimal `json:"min"`
-		Max wire.Decimal `json:"max"`
+		Min driverkit.Decimal `json:"min"`
+		Max driverkit.Decimal `json:"max"`
 	} `json:"allowed_amount"`
 	Fees struct {
-		Flat wire.Decimal `json:"flat"`
-		Rate wire.Decimal `json:"rate"`
+		Flat driverkit.Decimal `json:"flat"`
+		Rate driverkit.Decimal `json:"rate"`
 	} `json:"fees"`
 }
 
@@ -93,10 +95,10 @@ func (t *terms) active() bool { return t.Status == "active" }
 // check refuses the terms in an address's reply unless they are those that were asked for, and are in force.
 func (t *terms) check(asked *terms) error {
 	switch {
-	case t.Asset != asked.Asset || t.Platform != "" && t.Platform != asked.Platform:
-		return httpx.Malformed("the gateway answered for another asset or network than %s on %s", asked.Currency, asked.Platform)
+	case t.Asset != asked.Asset || (t.Platform != "" && t.Platform != asked.Platform):
+		return driverkit.Malformed("the gateway answered for another asset or network than %s on %s", asked.Currency, asked.Platform)
 	case !t.active():
-		return httpx.Refuse(exchange.ErrUnavailable, "the gateway has suspended %s on %s", asked.Currency, asked.Platform)
+		return driverkit.Refuse(exchange.ErrUnavailable, "the gateway has suspended %s on %s", asked.Currency, asked.Platform)
 	}
 	return nil
 }
@@ -113,7 +115,7 @@ func (t *terms) soundFees() bool {
 // and funds outside them may be lost, so both are kept within them.
 func (t *terms) network(a asset) exchange.Network {
 	places := a.decimals
-	if t.Decimals != nil && *t.Decimals >= 0 && *t.Decimals < wire.Int(places) {
+	if t.Decimals != nil && *t.Decimals >= 0 && *t.Decimals < driverkit.Int(places) {
 		places = int32(*t.Decimals)
 	}
 	n := exchange.Network{
@@ -137,7 +139,11 @@ const (
 type routes struct {
 	tickers
 	deposits, withdrawals termsList
+	assets                map[currencyOn]string // the Waves asset's id
 }
+
+// currencyOn is how a movement names its asset.
+type currencyOn struct{ currency, platform string }
 
 // termsList is one direction's terms. If they could not be read it has the other direction's, with no fees or limits.
 type termsList struct {
@@ -156,37 +162,40 @@ func (r *routes) list(direction string) *termsList {
 // routes reads the two lists apart, so that neither takes the other with it. It waits only briefly for any but that of
 // the direction needed, which may be empty.
 func (d *driver) routes(ctx context.Context, l *listing, needed string) *routes {
-	r := &routes{tickers: l.clone()}
+	r := &routes{tickers: l.clone(), assets: make(map[currencyOn]string)}
 	r.deposits = d.readTerms(ctx, getDepositTerms, needed == deposit)
 	r.withdrawals = d.readTerms(ctx, getWithdrawalTerms, needed == withdrawal)
 	for _, t := range slices.Concat(r.deposits.rows, r.withdrawals.rows) {
 		r.add(t.Currency, t.Asset)
+		r.assets[currencyOn{t.Currency, t.Platform}] = t.Asset
 	}
 	r.deposits.borrow(r.withdrawals)
 	r.withdrawals.borrow(r.deposits)
 	return r
 }
 
-func (d *driver) readTerms(ctx context.Context, ep *httpx.Endpoint, needed bool) (list termsList) {
+func (d *driver) readTerms(ctx context.Context, ep *driverkit.Endpoint, needed bool) (list termsList) {
 	wait := ctx
 	if !needed {
 		brief, cancel := briefly(ctx, optionalWait)
 		defer cancel()
 		wait = brief
 	}
-	_, err := walk(wait, d, ep, httpx.Request{}, "", func(rows []terms) bool {
+	_, err := walk(wait, d, ep, driverkit.Request{}, "", func(rows []terms) bool {
 		for _, t := range rows {
 			if t.Currency != "" && t.Platform != "" && t.Platform != waves && isAssetID(t.Asset) {
 				list.rows = append(list.rows, t)
 			}
 		}
-		return true
+		return len(list.rows) <= maxTerms
 	})
 	switch {
+	case len(list.rows) > maxTerms:
+		err = driverkit.Malformed("the gateway lists over %d currencies at %s", maxTerms, ep.Path)
 	case err == nil:
 		return list
 	case wait.Err() != nil && ctx.Err() == nil:
-		err = httpx.Refuse(exchange.ErrUnavailable, "the gateway did not answer in time at %s", ep.Path)
+		err = driverkit.Refuse(exchange.ErrUnavailable, "the gateway did not answer in time at %s", ep.Path)
 	}
 	return termsList{err: err}
 }
@@ -210,18 +219,18 @@ func (l *termsList) borrow(other termsList) {
 // has none, and the gateway is asked only about a ticker that the markets do not know.
 func (d *driver) findRoute(ctx context.Context, l *listing, name, platform, direction string) (string, *terms, error) {
 	id, err := l.find(name)
-	if err != nil || id != "" && platform == waves {
+	if err != nil || (id != "" && platform == waves) {
 		return id, nil, err
 	}
 	r := d.routes(ctx, l, direction)
 	list := r.list(direction)
-	if id, err = r.find(name); err != nil || id != "" && platform == waves {
+	if id, err = r.find(name); err != nil || (id != "" && platform == waves) {
 		return id, nil, err
 	}
 	i := slices.IndexFunc(list.rows, func(t terms) bool { return t.Asset == id && t.Platform == platform })
 	if list.err != nil || i < 0 {
 		return "", nil, cmp.Or[error](list.err,
-			httpx.Refuse(exchange.ErrUnavailable, "the gateway no longer lists %s on %s", name, platform))
+			driverkit.Refuse(exchange.ErrUnavailable, "the gateway no longer lists %s on %s", name, platform))
 	}
 	return id, &list.rows[i], nil
 }
@@ -258,7 +267,7 @@ func (d *driver) Networks(ctx context.Context, name string) ([]exchange.Network,
 	for _, t := range r.withdrawals.rows {
 		if t.Asset == id {
 			n := t.network(a)
-			n.CanWithdraw = n.CanWithdraw || r.withdrawals.borrowed && t.active()
+			n.CanWithdraw = n.CanWithdraw || (r.withdrawals.borrowed && t.active())
 			index(&t, n)
 		}
 	}
@@ -278,10 +287,11 @@ type addressReply struct {
 }
 
 // addresses asks for an address to pay into. steps fill the endpoint's path.
-func (d *driver) addresses(ctx context.Context, ep *httpx.Endpoint, asked *terms, steps ...string,
-) (reply addressReply, err error) {
-	req := httpx.Request{Path: path(ep, wire.Map(steps, url.PathEscape)...), Signer: d.token}
-	if err := d.http.Do(ctx, ep, req, &reply); err != nil {
+func (d *driver) addresses(ctx context.Context, ep *driverkit.Endpoint, asked *terms, steps ...string,
+) (addressReply, error) {
+	req := driverkit.Request{PathValues: steps, Signer: d.token}
+	reply, err := driverkit.Call[addressReply](ctx, d.Conn, ep, req)
+	if err != nil {
 		return reply, err
 	}
 	return reply, reply.Terms.check(asked)

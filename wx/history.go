@@ -10,23 +10,22 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 // The data service reads mined blocks, so it lags the matcher. Its numbers are whole units, not scaled integers.
 var (
-	getTrades  = &httpx.Endpoint{Op: "trades", Method: "GET", Path: "/v0/transactions/exchange", Host: dataHost, Limits: dataLimits}
-	getFills   = &httpx.Endpoint{Op: "fills", Method: "GET", Path: getTrades.Path, Host: dataHost, Limits: dataLimits}
-	getCandles = &httpx.Endpoint{Op: "candles", Method: "GET", Path: "/v0/candles/{pair}", Host: dataHost, Limits: dataLimits}
+	getTrades  = &driverkit.Endpoint{Op: "trades", Method: "GET", Path: "/v0/transactions/exchange", Host: dataHost, Limits: dataLimits}
+	getFills   = &driverkit.Endpoint{Op: "fills", Method: "GET", Path: getTrades.Path, Host: dataHost, Limits: dataLimits}
+	getCandles = &driverkit.Endpoint{Op: "candles", Method: "GET", Path: "/v0/candles/{base}/{quote}", Host: dataHost, Limits: dataLimits}
 )
 
 // pageSize is the most rows that the data service and the gateway give at once.
 const pageSize = 100
 
 // dataList is the data service's list, in which each row has a wrapper of its own.
-type dataList[T wire.Validator] struct {
+type dataList[T driverkit.Validator] struct {
 	Items []struct {
 		Row T `json:"data"`
 	} `json:"data"`
@@ -38,7 +37,7 @@ func (l *dataList[T]) Validate() error {
 	if l.Items == nil {
 		return errors.New("the reply is not a list: it has no data")
 	}
-	return wire.List[T](l.rows()).Validate()
+	return driverkit.List[T](l.rows()).Validate()
 }
 
 func (l *dataList[T]) rows() []T {
@@ -50,14 +49,14 @@ func (l *dataList[T]) rows() []T {
 }
 
 type tradeRow struct {
-	ID      string       `json:"id"`
-	Time    time.Time    `json:"timestamp"`
-	Price   wire.Decimal `json:"price"`
-	Amount  wire.Decimal `json:"amount"`
-	BuyFee  wire.Decimal `json:"buyMatcherFee"`
-	SellFee wire.Decimal `json:"sellMatcherFee"`
-	First   tradeOrder   `json:"order1"`
-	Second  tradeOrder   `json:"order2"`
+	ID      string            `json:"id"`
+	Time    time.Time         `json:"timestamp"`
+	Price   driverkit.Decimal `json:"price"`
+	Amount  driverkit.Decimal `json:"amount"`
+	BuyFee  driverkit.Decimal `json:"buyMatcherFee"`
+	SellFee driverkit.Decimal `json:"sellMatcherFee"`
+	First   tradeOrder        `json:"order1"`
+	Second  tradeOrder        `json:"order2"`
 }
 
 type tradeOrder struct {
@@ -72,7 +71,7 @@ func (t tradeRow) Validate() error {
 	if t.Time.IsZero() || t.First.Side == t.Second.Side {
 		return errors.New("a trade lacks its time or its two orders")
 	}
-	return wire.Require("a trade", t.Price, t.Amount)
+	return driverkit.Require("a trade", t.Price, t.Amount)
 }
 
 // taker guesses that it was the later order, by its sender's own clock. The chain does not record it.
@@ -84,10 +83,9 @@ func (t tradeRow) taker() exchange.Side {
 }
 
 // trades reads a page of a pair's trades. params are further names and values.
-func (d *driver) trades(ctx context.Context, ep *httpx.Endpoint, p pair, params ...string) (*dataList[tradeRow], error) {
-	var list dataList[tradeRow]
-	query := httpx.Query(append([]string{"amountAsset", p.base.id, "priceAsset", p.quote.id}, params...)...)
-	err := d.http.Do(ctx, ep, httpx.Request{Query: query}, &list)
+func (d *driver) trades(ctx context.Context, ep *driverkit.Endpoint, p pair, params ...string) (*dataList[tradeRow], error) {
+	query := driverkit.Query(append([]string{"amountAsset", p.base.id, "priceAsset", p.quote.id}, params...)...)
+	list, err := driverkit.Call[dataList[tradeRow]](ctx, d.Conn, ep, driverkit.Request{Query: query})
 	return &list, err
 }
 
@@ -97,8 +95,8 @@ func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]ex
 	if err != nil {
 		return nil, err
 	}
-	list, err := d.trades(ctx, getTrades, d.pair(m), "matcher", by.address, "limit", httpx.Count(limit))
-	trades := wire.Map(list.rows(), func(t tradeRow) exchange.Trade {
+	list, err := d.trades(ctx, getTrades, d.pair(m), "matcher", by.address, "limit", driverkit.Count(limit))
+	trades := driverkit.Map(list.rows(), func(t tradeRow) exchange.Trade {
 		return exchange.Trade{ID: t.ID, Side: t.taker(), Price: t.Price.Value, Amount: t.Amount.Value, Time: t.Time.UTC()}
 	})
 	slices.Reverse(trades)
@@ -112,8 +110,8 @@ func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQu
 		return page, err
 	}
 	p := d.pair(m)
-	list, err := d.trades(ctx, getFills, p, "sender", d.account.address, "timeStart", httpx.Millis(q.Since),
-		"timeEnd", httpx.Millis(q.Until.Add(-time.Millisecond)), "sort", "asc",
+	list, err := d.trades(ctx, getFills, p, "sender", d.account.address, "timeStart", driverkit.Millis(q.Since),
+		"timeEnd", driverkit.Millis(q.Until.Add(-time.Millisecond)), "sort", "asc",
 		"limit", strconv.Itoa(pageSize), "after", q.Cursor)
 	if err != nil {
 		return page, err
@@ -127,8 +125,8 @@ func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQu
 			if o.Side == exchange.Sell {
 				fee = t.SellFee
 			}
-			if err := wire.Require("a fill", fee); err != nil {
-				return page, httpx.Malformed("%v", err)
+			if err := driverkit.Require("a fill", fee); err != nil {
+				return page, driverkit.Malformed("%v", err)
 			}
 			page.Rows = append(page.Rows, exchange.Fill{
 				ID: t.ID, OrderID: o.ID, Side: o.Side, Price: t.Price.Value, Amount: t.Amount.Value,
@@ -139,8 +137,9 @@ func (d *driver) Fills(ctx context.Context, m exchange.Market, q exchange.PageQu
 		}
 	}
 	if !list.Last && len(list.Items) > 0 {
-		if page.Next = list.Cursor; page.Next == "" && len(list.Items) >= pageSize {
-			return page, httpx.Malformed("a page of fills is full, but has no cursor")
+		page.Next = list.Cursor
+		if page.Next == "" && len(list.Items) >= pageSize {
+			return page, driverkit.Malformed("a page of fills is full, but has no cursor")
 		}
 	}
 	return page, nil
@@ -170,14 +169,14 @@ const (
 
 // candleRow has null for every figure when nothing traded.
 type candleRow struct {
-	Time        time.Time    `json:"time"`
-	Open        wire.Decimal `json:"open"`
-	High        wire.Decimal `json:"high"`
-	Low         wire.Decimal `json:"low"`
-	Close       wire.Decimal `json:"close"`
-	Volume      wire.Decimal `json:"volume"`
-	QuoteVolume wire.Decimal `json:"quoteVolume"`
-	Trades      wire.Int     `json:"txsCount"`
+	Time        time.Time         `json:"time"`
+	Open        driverkit.Decimal `json:"open"`
+	High        driverkit.Decimal `json:"high"`
+	Low         driverkit.Decimal `json:"low"`
+	Close       driverkit.Decimal `json:"close"`
+	Volume      driverkit.Decimal `json:"volume"`
+	QuoteVolume driverkit.Decimal `json:"quoteVolume"`
+	Trades      driverkit.Int     `json:"txsCount"`
 }
 
 func (k candleRow) idle() bool { return k.Trades == 0 && !k.Open.Valid }
@@ -189,7 +188,7 @@ func (k candleRow) Validate() error {
 	case k.idle():
 		return nil
 	}
-	return wire.Require("a candle", k.Open, k.High, k.Low, k.Close, k.Volume)
+	return driverkit.Require("a candle", k.Open, k.High, k.Low, k.Close, k.Volume)
 }
 
 // Candles asks for the next trade at the start of a long range and after an idle page, and goes on from there. Walking
@@ -205,7 +204,7 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 	}
 	if !busy && !plod && q.Until.Sub(from) > span {
 		brief, cancel := briefly(ctx, optionalWait)
-		next, err := d.trades(brief, getTrades, d.pair(m), "timeStart", httpx.Millis(from), "sort", "asc", "limit", "1")
+		next, err := d.trades(brief, getTrades, d.pair(m), "timeStart", driverkit.Millis(from), "sort", "asc", "limit", "1")
 		cancel()
 		switch {
 		case err != nil:
@@ -222,9 +221,9 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 	to := slices.MinFunc([]time.Time{from.Add(span), q.Until}, time.Time.Compare)
 
 	// The query runs on to the close of the last candle, and one that the range cuts is left to the page that has it whole.
-	var list dataList[candleRow]
-	err = d.http.Do(ctx, getCandles, httpx.Request{Path: path(getCandles, m.ID), Query: httpx.Query("interval", string(interval),
-		"timeStart", httpx.Millis(from), "timeEnd", httpx.Millis(to.Add(length-time.Millisecond)))}, &list)
+	query := driverkit.Query("interval", string(interval),
+		"timeStart", driverkit.Millis(from), "timeEnd", driverkit.Millis(to.Add(length-time.Millisecond)))
+	list, err := driverkit.Call[dataList[candleRow]](ctx, d.Conn, getCandles, driverkit.Request{PathValues: onPair(m.ID), Query: query})
 	for _, k := range list.rows() {
 		if !k.idle() && !k.Time.Before(from) && k.Time.Before(to) {
 			page.Rows = append(page.Rows, exchange.Candle{
@@ -234,7 +233,8 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 		}
 	}
 	if to.Before(q.Until) {
-		if page.Next = httpx.Millis(to); plod {
+		page.Next = driverkit.Millis(to)
+		if plod {
 			page.Next = plodCursor + page.Next
 		} else if len(page.Rows) > 0 {
 			page.Next = busyCursor + page.Next

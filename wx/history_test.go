@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/wxauth"
 )
 
@@ -24,7 +24,7 @@ const tradesRoute = "GET /v0/transactions/exchange"
 var candlesRoute = "GET /v0/candles/" + btc + "/" + usdt
 
 func dataPage(cursor string, rows ...string) string {
-	items := wire.Map(rows, func(row string) string { return `{"data":` + row + `}` })
+	items := driverkit.Map(rows, func(row string) string { return `{"data":` + row + `}` })
 	return fmt.Sprintf(`{"isLastPage":%t,"lastCursor":%q,"data":%s}`, cursor == "", cursor, array(items...))
 }
 
@@ -104,7 +104,7 @@ func TestFillsThatShareAMillisecondAcrossPagesComeOnce(t *testing.T) {
 	r.Reply(tradesRoute, dataPage("a=", all[:100]...), dataPage("b=", all[100:200]...), dataPage("", all[200:]...))
 	got, err := testkit.Collect(r.Fills(ctx, exchange.HistoryQuery{Symbol: "BTC/USDT", Since: since, Until: epoch}))
 	require.NoError(t, err)
-	assert.Equal(t, want, wire.Map(got, func(f exchange.Fill) string { return f.ID }))
+	assert.Equal(t, want, driverkit.Map(got, func(f exchange.Fill) string { return f.ID }))
 	assert.Equal(t, fmt.Sprintf("amountAsset=%s&priceAsset=%s&sender=%s&timeStart=%d&timeEnd=%d&sort=asc&limit=100&after=b%%3D",
 		btc, usdt, ownAddress, since.UnixMilli(), epoch.UnixMilli()-1), r.Last(tradesRoute).RawQuery)
 }
@@ -169,8 +169,8 @@ func TestAllCandlesTakeFewCalls(t *testing.T) {
 
 	got, err := testkit.Collect(r.Candles(ctx, exchange.CandleQuery{Symbol: "BTC/USDT", Interval: "1m"}))
 	require.NoError(t, err)
-	assert.Equal(t, wire.Map(trades, func(at time.Time) time.Time { return at.Truncate(time.Minute) }),
-		wire.Map(got, func(k exchange.Candle) time.Time { return k.Time }))
+	assert.Equal(t, driverkit.Map(trades, func(at time.Time) time.Time { return at.Truncate(time.Minute) }),
+		driverkit.Map(got, func(k exchange.Candle) time.Time { return k.Time }))
 	assert.Less(t, len(r.Seen(candlesRoute))+len(r.Seen(tradesRoute)), 12)
 }
 

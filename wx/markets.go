@@ -7,41 +7,40 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/wxauth"
 )
 
 var (
-	getBooks   = &httpx.Endpoint{Op: "market rules", Method: "GET", Path: "/matcher/orderbook", Limits: matcherLimits}
-	getRules   = &httpx.Endpoint{Op: "market rules", Method: "GET", Path: bookPath + "/info", Limits: matcherLimits}
-	getBest    = &httpx.Endpoint{Op: "ticker", Method: "GET", Path: bookPath + "/status", Limits: matcherLimits}
-	getBook    = &httpx.Endpoint{Op: "order book", Method: "GET", Path: bookPath, Limits: matcherLimits}
-	getTickers = &httpx.Endpoint{Op: "tickers", Method: "GET", Path: tickersPath, Host: siteHost, Limits: siteLimits}
+	getBooks   = &driverkit.Endpoint{Op: "market rules", Method: "GET", Path: "/matcher/orderbook", Limits: matcherLimits}
+	getRules   = &driverkit.Endpoint{Op: "market rules", Method: "GET", Path: bookPath + "/info", Limits: matcherLimits}
+	getBest    = &driverkit.Endpoint{Op: "ticker", Method: "GET", Path: bookPath + "/status", Limits: matcherLimits}
+	getBook    = &driverkit.Endpoint{Op: "order book", Method: "GET", Path: bookPath, Limits: matcherLimits}
+	getTickers = &driverkit.Endpoint{Op: "tickers", Method: "GET", Path: tickersPath, Host: siteHost, Limits: siteLimits}
 )
 
 const (
-	bookPath = "/matcher/orderbook/{pair}"
+	bookPath = "/matcher/orderbook/{base}/{quote}"
 	maxDepth = 100
 )
 
 // rules are what the matcher adds to the limits that follow from a pair's decimals.
 type rules struct {
 	Matching struct {
-		Tick wire.Decimal `json:"tickSize"`
+		Tick driverkit.Decimal `json:"tickSize"`
 	} `json:"matchingRules"`
 	Restrictions struct {
-		AmountStep wire.Decimal `json:"stepAmount"`
-		MinAmount  wire.Decimal `json:"minAmount"`
-		MaxAmount  wire.Decimal `json:"maxAmount"`
-		PriceStep  wire.Decimal `json:"stepPrice"`
-		MinPrice   wire.Decimal `json:"minPrice"`
-		MaxPrice   wire.Decimal `json:"maxPrice"`
+		AmountStep driverkit.Decimal `json:"stepAmount"`
+		MinAmount  driverkit.Decimal `json:"minAmount"`
+		MaxAmount  driverkit.Decimal `json:"maxAmount"`
+		PriceStep  driverkit.Decimal `json:"stepPrice"`
+		MinPrice   driverkit.Decimal `json:"minPrice"`
+		MaxPrice   driverkit.Decimal `json:"maxPrice"`
 	} `json:"restrictions"`
 }
 
-func (r *rules) Validate() error { return wire.Require("a market's description", r.Matching.Tick) }
+func (r *rules) Validate() error { return driverkit.Require("a market's description", r.Matching.Tick) }
 
 // apply sets a market's steps and limits. The tick counts as a step, because the book would round to it unasked.
 func (r *rules) apply(m exchange.Market, p pair) exchange.Market {
@@ -122,6 +121,10 @@ func (d *driver) UnlistedMarket(ctx context.Context, id string) (exchange.Market
 	return new(rules).apply(m, p), nil
 }
 
+type booksReply struct {
+	Rows []json.RawMessage `json:"markets"`
+}
+
 // books gives what it can of the matcher's list of every book ever opened, and notes the listed assets' decimals. An
 // order does not depend on it, as its market's rules are read again before it is signed.
 func (d *driver) books(ctx context.Context, l *listing) map[string]bookRow {
@@ -132,10 +135,7 @@ func (d *driver) books(ctx context.Context, l *listing) map[string]bookRow {
 	}
 	brief, cancel := briefly(ctx, optionalWait)
 	defer cancel()
-	var reply struct {
-		Rows []json.RawMessage `json:"markets"`
-	}
-	err := d.http.Do(brief, getBooks, httpx.Request{}, &reply)
+	reply, err := driverkit.Call[booksReply](brief, d.Conn, getBooks, driverkit.Request{})
 	if ctx.Err() == nil {
 		d.booksCut.Store(false)
 	}
@@ -166,17 +166,17 @@ func (d *driver) pair(m exchange.Market) pair {
 }
 
 type tickerRow struct {
-	Last        wire.Decimal `json:"last_price"`
-	Close       wire.Decimal `json:"24h_close"`
-	Open        wire.Decimal `json:"24h_open"`
-	High        wire.Decimal `json:"24h_high"`
-	Low         wire.Decimal `json:"24h_low"`
-	Volume      wire.Decimal `json:"24h_volume"`
-	QuoteVolume wire.Decimal `json:"24h_priceVolume"`
-	Time        wire.Int     `json:"timestamp"`
+	Last        driverkit.Decimal `json:"last_price"`
+	Close       driverkit.Decimal `json:"24h_close"`
+	Open        driverkit.Decimal `json:"24h_open"`
+	High        driverkit.Decimal `json:"24h_high"`
+	Low         driverkit.Decimal `json:"24h_low"`
+	Volume      driverkit.Decimal `json:"24h_volume"`
+	QuoteVolume driverkit.Decimal `json:"24h_priceVolume"`
+	Time        driverkit.Int     `json:"timestamp"`
 }
 
-func (t *tickerRow) last() wire.Decimal {
+func (t *tickerRow) last() driverkit.Decimal {
 	if t.Last.Value.IsZero() {
 		return t.Close
 	}
@@ -185,8 +185,8 @@ func (t *tickerRow) last() wire.Decimal {
 
 // Tickers has no bids or asks, which would take a call for each market.
 func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exchange.Ticker, error) {
-	var rows []json.RawMessage
-	if err := d.http.Do(ctx, getTickers, httpx.Request{}, &rows); err != nil {
+	rows, err := driverkit.Call[[]json.RawMessage](ctx, d.Conn, getTickers, driverkit.Request{})
+	if err != nil {
 		return nil, err
 	}
 	byID := make(map[string]json.RawMessage, len(rows))
@@ -204,7 +204,7 @@ func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exch
 		}
 		var t tickerRow
 		if err := json.Unmarshal(raw, &t); err != nil {
-			return nil, httpx.Malformed("the ticker of %s: %v", m.Symbol, err)
+			return nil, driverkit.Malformed("the ticker of %s: %v", m.Symbol, err)
 		}
 		all = append(all, exchange.Ticker{
 			Symbol: m.Symbol, Last: t.last().Null(), Open: t.Open.Null(), High: t.High.Null(), Low: t.Low.Null(),
@@ -216,14 +216,14 @@ func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exch
 
 // bestReply leaves out the prices that the book does not have.
 type bestReply struct {
-	Last wire.Decimal `json:"lastPrice"`
-	Bid  wire.Decimal `json:"bid"`
-	Ask  wire.Decimal `json:"ask"`
+	Last driverkit.Decimal `json:"lastPrice"`
+	Bid  driverkit.Decimal `json:"bid"`
+	Ask  driverkit.Decimal `json:"ask"`
 }
 
-func (d *driver) best(ctx context.Context, p pair) (best bestReply, err error) {
-	err = d.http.Do(ctx, getBest, httpx.Request{Path: path(getBest, p.id())}, &best)
-	for _, price := range []*wire.Decimal{&best.Last, &best.Bid, &best.Ask} {
+func (d *driver) best(ctx context.Context, p pair) (bestReply, error) {
+	best, err := driverkit.Call[bestReply](ctx, d.Conn, getBest, driverkit.Request{PathValues: onPair(p.id())})
+	for _, price := range []*driverkit.Decimal{&best.Last, &best.Bid, &best.Ask} {
 		price.Value = p.wholePrice(price.Value)
 	}
 	return best, err
@@ -232,20 +232,20 @@ func (d *driver) best(ctx context.Context, p pair) (best bestReply, err error) {
 func (d *driver) Ticker(ctx context.Context, m exchange.Market) (exchange.Ticker, error) {
 	day, err := d.Tickers(ctx, []exchange.Market{m})
 	if err != nil || len(day) == 0 {
-		return exchange.Ticker{}, cmp.Or[error](err, httpx.Malformed("the reply has no ticker of %s", m.Symbol))
+		return exchange.Ticker{}, cmp.Or[error](err, driverkit.Malformed("the reply has no ticker of %s", m.Symbol))
 	}
 	best, err := d.best(ctx, d.pair(m))
 	t := day[0]
-	if t.Bid, t.Ask = best.Bid.Null(), best.Ask.Null(); best.Last.Value.Sign() > 0 {
+	t.Bid, t.Ask = best.Bid.Null(), best.Ask.Null()
+	if best.Last.Value.Sign() > 0 {
 		t.Last = best.Last.Null() // the matcher's is the newer
 	}
 	return t, err
 }
 
 func (d *driver) OrderBook(ctx context.Context, m exchange.Market, depth int) (exchange.OrderBook, error) {
-	var book wire.Book
-	req := httpx.Request{Path: path(getBook, m.ID), Query: httpx.Query("depth", httpx.Count(depth))}
-	err := d.http.Do(ctx, getBook, req, &book)
+	req := driverkit.Request{PathValues: onPair(m.ID), Query: driverkit.Query("depth", driverkit.Count(depth))}
+	book, err := driverkit.Call[driverkit.Book](ctx, d.Conn, getBook, req)
 	p := d.pair(m)
 	for _, side := range [][]exchange.Level{book.Bids, book.Asks} {
 		for i, level := range side {
@@ -255,7 +255,7 @@ func (d *driver) OrderBook(ctx context.Context, m exchange.Market, depth int) (e
 	return exchange.OrderBook{Bids: book.Bids, Asks: book.Asks, Time: book.Time.Millis()}, err
 }
 
-var getMatcher = &httpx.Endpoint{Op: "matcher key", Method: "GET", Path: "/matcher", Limits: matcherLimits}
+var getMatcher = &driverkit.Endpoint{Op: "matcher key", Method: "GET", Path: "/matcher", Limits: matcherLimits}
 
 // matcher is the account that settles the trades.
 type matcher struct {
@@ -265,11 +265,11 @@ type matcher struct {
 
 func (d *driver) matcher(ctx context.Context) (matcher, error) {
 	return d.matchers.get(ctx, d.now(), func(ctx context.Context) (m matcher, err error) {
-		if err = d.http.Do(ctx, getMatcher, httpx.Request{}, &m.publicKey); err != nil {
+		if m.publicKey, err = driverkit.Call[string](ctx, d.Conn, getMatcher, driverkit.Request{}); err != nil {
 			return m, err
 		}
 		if m.address, err = wxauth.AddressOf(d.chain, m.publicKey); err != nil {
-			return m, unsent(httpx.Malformed("the matcher's key: %v", err))
+			return m, driverkit.Malformed("the matcher's key: %v", err)
 		}
 		m.key, _ = parseID(m.publicKey)
 		return m, nil

@@ -10,9 +10,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/wxauth"
 )
 
@@ -23,7 +23,7 @@ type vector struct {
 	Amount, Price, Cost, Error         string
 }
 
-type fields map[string]wire.Text
+type fields map[string]driverkit.Text
 
 func (f fields) text(name string) string { return string(f[name]) }
 
@@ -38,7 +38,7 @@ func (f fields) id(name string) [idSize]byte {
 }
 
 func (f fields) asset(name string) asset {
-	a, _ := newAsset(f.text(name), new(wire.Int(maxDecimals)))
+	a, _ := newAsset(f.text(name), new(driverkit.Int(maxDecimals)))
 	return a
 }
 
@@ -115,8 +115,8 @@ func TestRecordedOrderHasTheIDAndSignatureOfOurBytes(t *testing.T) {
 
 	id := orderID(body)
 	require.NotEmpty(t, id)
-	assert.NoError(t, wire.Decode([]byte(sample), &acceptance{receipt{want: id}}))
-	assert.Error(t, wire.Decode([]byte(sample), &acceptance{receipt{want: someOrder}}))
+	assert.NoError(t, driverkit.Decode([]byte(sample), &acceptance{receipt{want: id}}))
+	assert.Error(t, driverkit.Decode([]byte(sample), &acceptance{receipt{want: someOrder}}))
 }
 
 func TestParseIDRefusesWhatIsNot32Bytes(t *testing.T) {
@@ -128,7 +128,7 @@ func TestParseIDRefusesWhatIsNot32Bytes(t *testing.T) {
 
 func BenchmarkBuildAndSignOrder(b *testing.B) {
 	o := vectors(b).Vectors[3].order()
-	o.quote.decimals, o.sender = 6, fields{"key": wire.Text(ownKey.PublicKey())}.id("key")
+	o.quote.decimals, o.sender = 6, fields{"key": driverkit.Text(ownKey.PublicKey())}.id("key")
 	amount, price := dec("12.5"), dec("1.031624")
 	for name, key := range map[string]Key{"own key": ownKey, "key held elsewhere": &countingKey{Key: ownKey}} {
 		b.Run(name, func(b *testing.B) {

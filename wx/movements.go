@@ -7,22 +7,21 @@ import (
 	"strings"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 type movementRow struct {
-	ID           string       `json:"id"`
-	Direction    string       `json:"direction"`
-	Status       string       `json:"status"`
-	Source       string       `json:"source_platform_id"`
-	Destination  string       `json:"destination_platform_id"`
-	Currency     string       `json:"currency_id"`
-	Amount       wire.Decimal `json:"amount"`
-	Fee          wire.Decimal `json:"fee"`
-	Created      time.Time    `json:"created_at"`
-	Recipient    string       `json:"recipient_address"`
+	ID           string            `json:"id"`
+	Direction    string            `json:"direction"`
+	Status       string            `json:"status"`
+	Source       string            `json:"source_platform_id"`
+	Destination  string            `json:"destination_platform_id"`
+	Currency     string            `json:"currency_id"`
+	Amount       driverkit.Decimal `json:"amount"`
+	Fee          driverkit.Decimal `json:"fee"`
+	Created      time.Time         `json:"created_at"`
+	Recipient    string            `json:"recipient_address"`
 	Transactions []struct {
 		ID       string `json:"transaction_id"`
 		Platform string `json:"platform_id"`
@@ -54,11 +53,7 @@ func (m *movementRow) unified(r *routes) exchange.Transfer {
 		t.ID, t.Network = cmp.Or(m.transaction(waves), m.ID), m.Destination
 	}
 	t.TxID = m.transaction(t.Network)
-	for _, known := range slices.Concat(r.deposits.rows, r.withdrawals.rows) {
-		if known.Currency == m.Currency && known.Platform == t.Network {
-			t.Asset = known.Asset
-		}
-	}
+	t.Asset = cmp.Or(r.assets[currencyOn{m.Currency, t.Network}], t.Asset)
 	if m.Fee.Valid {
 		t.Fee = exchange.Fee{Asset: t.Asset, Amount: m.Fee.Value}
 	}
@@ -95,7 +90,7 @@ func (d *driver) movements(ctx context.Context, direction, name string, q exchan
 	// The terms only label the rows, but a row names its asset by a ticker, so nothing else can match it to an id.
 	if list := r.list(direction); list.err != nil && isAssetID(name) && name != waves &&
 		!slices.ContainsFunc(list.rows, func(t terms) bool { return t.Asset == name }) {
-		return page, unsent(list.err)
+		return page, list.err
 	}
 	d.labels.Store(r)
 
@@ -107,11 +102,11 @@ func (d *driver) movements(ctx context.Context, direction, name string, q exchan
 	bottom := top
 	var past bool
 	var broken error
-	page.Next, err = walk(ctx, d, getMovements, httpx.Request{Signer: d.token}, cursor, func(rows []movementRow) bool {
+	page.Next, err = walk(ctx, d, getMovements, driverkit.Request{Signer: d.token}, cursor, func(rows []movementRow) bool {
 		for _, row := range rows {
 			if row.Direction == direction || row.Direction == "" {
 				page.Rows = append(page.Rows, row.unified(r))
-				broken = cmp.Or(broken, wire.Require("a transfer", row.Amount))
+				broken = cmp.Or(broken, driverkit.Require("a transfer", row.Amount))
 			}
 			past = !row.Created.IsZero() && row.Created.Before(q.Since)
 			if !row.Created.IsZero() && row.Created.Before(bottom) {
@@ -121,7 +116,7 @@ func (d *driver) movements(ctx context.Context, direction, name string, q exchan
 		return !past && len(page.Rows) == 0
 	})
 	if err != nil || broken != nil {
-		return page, cmp.Or[error](err, httpx.Malformed("%v", broken))
+		return page, cmp.Or[error](err, driverkit.Malformed("%v", broken))
 	}
 	if past || page.Next == "" {
 		page.Next, bottom = "", q.Since

@@ -9,25 +9,24 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
 	// Without its headers, this path would be read as a book's.
-	getOrder = &httpx.Endpoint{
+	getOrder = &driverkit.Endpoint{
 		Op: "order", Method: "GET", Path: "/matcher/orderbook/{key}/{id}", Signed: true, Limits: matcherLimits,
 	}
-	getOpen = &httpx.Endpoint{
+	getOpen = &driverkit.Endpoint{
 		Op: "open orders", Method: "GET", Path: bookPath + "/publicKey/{key}", Signed: true, Limits: matcherLimits,
 	}
-	getClosed = &httpx.Endpoint{Op: "order history", Method: "GET", Path: getOpen.Path, Signed: true, Limits: matcherLimits}
+	getClosed = &driverkit.Endpoint{Op: "order history", Method: "GET", Path: getOpen.Path, Signed: true, Limits: matcherLimits}
 	// A cancel is signed in its body. With a timestamp in place of an id it takes the whole market.
-	postCancel = &httpx.Endpoint{
+	postCancel = &driverkit.Endpoint{
 		Op: "cancel order", Method: "POST", Path: bookPath + "/cancel", Urgent: true, Repeatable: true, Limits: matcherLimits,
 	}
-	postCancelAll = &httpx.Endpoint{Op: "cancel all", Method: "POST", Path: postCancel.Path, Urgent: true, Limits: matcherLimits}
+	postCancelAll = &driverkit.Endpoint{Op: "cancel all", Method: "POST", Path: postCancel.Path, Urgent: true, Limits: matcherLimits}
 )
 
 // keptOrders is how many ended orders the matcher lists.
@@ -40,21 +39,21 @@ type orderRow struct {
 	Side     exchange.Side      `json:"type"`
 	Type     exchange.OrderType `json:"orderType"`
 	Status   string             `json:"status"`
-	Amount   wire.Decimal       `json:"amount"`
-	Price    wire.Decimal       `json:"price"`
-	Filled   wire.Decimal       `json:"filled"`
-	Average  wire.Decimal       `json:"avgWeighedPrice"`
-	Cost     wire.Decimal       `json:"totalExecutedPriceAssets"`
-	Fee      wire.Decimal       `json:"filledFee"`
+	Amount   driverkit.Decimal  `json:"amount"`
+	Price    driverkit.Decimal  `json:"price"`
+	Filled   driverkit.Decimal  `json:"filled"`
+	Average  driverkit.Decimal  `json:"avgWeighedPrice"`
+	Cost     driverkit.Decimal  `json:"totalExecutedPriceAssets"`
+	Fee      driverkit.Decimal  `json:"filledFee"`
 	FeeAsset string             `json:"feeAsset"`
-	Created  wire.Int           `json:"timestamp"`
+	Created  driverkit.Int      `json:"timestamp"`
 }
 
 func (o orderRow) Validate() error {
 	if o.Pair == (wirePair{}) {
 		return errors.New("an order lacks its assets")
 	}
-	return wire.Require("an order", o.Amount, o.Price, o.Filled)
+	return driverkit.Require("an order", o.Amount, o.Price, o.Filled)
 }
 
 var statuses = map[string]exchange.Status{
@@ -95,7 +94,7 @@ func (d *driver) unified(ctx context.Context, l *listing, p pair, row orderRow) 
 
 // noSuchOrder matches both ErrNotFound and ErrInvalid.
 func noSuchOrder(format string, args ...any) error {
-	e := httpx.Refuse(exchange.ErrNotFound, format, args...)
+	e := driverkit.Refuse(exchange.ErrNotFound, format, args...)
 	e.Err = exchange.ErrInvalid
 	return e
 }
@@ -113,12 +112,12 @@ func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (excha
 	if _, badID := parseOrderID(id); err != nil || badID != nil {
 		return exchange.Order{}, cmp.Or(err, badID)
 	}
-	var row orderRow
-	switch err := d.http.Do(ctx, getOrder, httpx.Request{Path: path(getOrder, d.account.publicKey, id)}, &row); {
+	row, err := driverkit.Call[orderRow](ctx, d.Conn, getOrder, driverkit.Request{PathValues: []string{d.account.publicKey, id}})
+	switch {
 	case err != nil:
 		return exchange.Order{}, err
 	case row.ID != id:
-		return exchange.Order{}, httpx.Malformed("the reply is about another order than %s", id)
+		return exchange.Order{}, driverkit.Malformed("the reply is about another order than %s", id)
 	case row.Pair.id() != m.ID: // its figures would be scaled wrongly
 		return exchange.Order{}, noSuchOrder("order %s is on the market %.90q, not on %s", id, row.Pair.id(), m.Symbol)
 	}
@@ -139,14 +138,14 @@ func (d *driver) OrderHistory(ctx context.Context, m exchange.Market, _ exchange
 	return page, err
 }
 
-func (d *driver) orders(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, query string,
+func (d *driver) orders(ctx context.Context, ep *driverkit.Endpoint, m exchange.Market, query string,
 ) (page exchange.Page[exchange.Order], err error) {
 	l, err := d.accountListing(ctx)
 	if err != nil {
 		return page, err
 	}
-	var rows wire.List[orderRow]
-	if err := d.http.Do(ctx, ep, httpx.Request{Path: path(ep, m.ID, d.account.publicKey), Query: query}, &rows); err != nil {
+	rows, err := driverkit.Call[driverkit.List[orderRow]](ctx, d.Conn, ep, driverkit.Request{PathValues: onPair(m.ID, d.account.publicKey), Query: query})
+	if err != nil {
 		return page, err
 	}
 	p := d.pair(m)
@@ -164,21 +163,23 @@ type cancelBody struct {
 	Signature string `json:"signature"`
 }
 
-func (d *driver) cancel(ctx context.Context, ep *httpx.Endpoint, m exchange.Market, body cancelBody, message []byte, out any,
-) (err error) {
+// sendCancel signs message into the body, and sends it.
+func sendCancel[T any](ctx context.Context, d *driver, ep *driverkit.Endpoint, m exchange.Market, body cancelBody, message []byte,
+) (reply T, err error) {
 	if err := d.account.ready(); err != nil {
-		return err
+		return reply, err
 	}
 	body.Sender = d.account.publicKey
 	if body.Signature, err = d.account.sign(ctx, message); err != nil {
-		return err
+		return reply, err
 	}
-	return d.http.Do(ctx, ep, httpx.Request{Path: path(ep, m.ID), Body: httpx.JSON(body)}, out)
+	return driverkit.Call[T](ctx, d.Conn, ep, driverkit.Request{PathValues: onPair(m.ID), Body: driverkit.JSON(body)})
 }
 
 // cancelReply is the reply to one cancel, or an item of a batch, which may be an error.
 type cancelReply struct {
 	failure
+	ID     string `json:"orderId"`
 	Status string `json:"status"`
 }
 
@@ -194,7 +195,10 @@ func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) 
 	if err != nil {
 		return exchange.Order{}, err
 	}
-	err = d.cancel(ctx, postCancel, m, cancelBody{OrderID: id}, cancelMessage(d.account.public, raw), new(cancelReply))
+	reply, err := sendCancel[cancelReply](ctx, d, postCancel, m, cancelBody{OrderID: id}, cancelMessage(d.account.public, raw))
+	if err == nil && reply.ID != "" && reply.ID != id {
+		err = driverkit.Malformed("the reply is about another order than %s", id)
+	}
 	if e := detail(err); e.NoEffect && e.Code == codeMarketCancel {
 		e.Kind = exchange.ErrNotFound // a market order never rests, so all that is left is to see how it ends
 	}
@@ -214,19 +218,19 @@ func (r *batchReply) Validate() error {
 }
 
 func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
-	var reply batchReply
 	now := d.Now(ctx).UnixMilli()
-	err := d.cancel(ctx, postCancelAll, m, cancelBody{Timestamp: now}, timeMessage(d.account.public, now), &reply)
+	reply, err := sendCancel[batchReply](ctx, d, postCancelAll, m, cancelBody{Timestamp: now}, timeMessage(d.account.public, now))
 	if err != nil {
 		return err
 	}
 	for _, item := range slices.Concat(reply.Items...) {
 		code := string(item.Code)
-		if item.Validate() != nil && code != codeMarketCancel && !errors.Is(matcherKinds[code], exchange.ErrNotFound) {
+		meaning, _ := codes.Meaning(code, "")
+		if item.Validate() != nil && code != codeMarketCancel && !errors.Is(meaning.Kind, exchange.ErrNotFound) {
 			// The item's own text is left out: it has not been through the transport's redaction.
 			n, _ := strconv.ParseUint(code, 10, 32)
 			return &exchange.Error{
-				Kind: exchange.ErrUnavailable, Code: httpx.Count(int(n)), Message: "an order was not cancelled",
+				Kind: exchange.ErrUnavailable, Code: driverkit.Count(int(n)), Message: "an order was not cancelled",
 			}
 		}
 	}

@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
@@ -156,7 +156,7 @@ func TestCancelGivesTheOrderAsItEnded(t *testing.T) {
 			assert.Equal(t, []bool{true}, slices.Compact(urgent))
 
 			body := parse[fields](t, r.Last(cancelRoute).Body)
-			assert.Equal(t, fields{"sender": wire.Text(ownKey.PublicKey()), "orderId": wire.Text(someOrder), "signature": body["signature"]}, body)
+			assert.Equal(t, fields{"sender": driverkit.Text(ownKey.PublicKey()), "orderId": driverkit.Text(someOrder), "signature": body["signature"]}, body)
 			assert.True(t, verified(ownKey.PublicKey(), cancelMessage(body.id("sender"), body.id("orderId")), body.text("signature")))
 		})
 	}

@@ -9,18 +9,18 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
 	"github.com/bourse/bourse/internal/num"
 )
 
 // An order's id is the hash of its bytes, so the matcher cannot place the same body twice. Only the path tells a market
 // order from a limit order.
 var (
-	postLimit = &httpx.Endpoint{
+	postLimit = &driverkit.Endpoint{
 		Op: "place order", Method: "POST", Path: "/matcher/orderbook", Repeatable: true, Limits: matcherLimits,
 	}
-	postMarket = &httpx.Endpoint{
+	postMarket = &driverkit.Endpoint{
 		Op: "place order", Method: "POST", Path: "/matcher/orderbook/market", Repeatable: true, Limits: matcherLimits,
 	}
 )
@@ -36,7 +36,7 @@ var slippage = decimal.New(2, -2)
 func (d *driver) PrepareOrder(ctx context.Context, m exchange.Market, p exchange.Placement) (string, any, error) {
 	o, err := d.prepare(ctx, m, p)
 	if err != nil {
-		return "", nil, unsent(err)
+		return "", nil, driverkit.Unsent(err)
 	}
 	return hashID(o.message()), o, nil
 }
@@ -50,15 +50,15 @@ func (d *driver) prepare(ctx context.Context, m exchange.Market, p exchange.Plac
 
 	for _, a := range []asset{o.base, o.quote} {
 		if other, ok := d.witnessed(a.id); ok && !a.sameScale(other) {
-			return nil, httpx.Refuse(exchange.ErrBadResponse, "%s has %d decimals, not the %d in the list of markets: "+
+			return nil, driverkit.Refuse(exchange.ErrBadResponse, "%s has %d decimals, not the %d in the list of markets: "+
 				"nothing was signed", l.name(a.id), other.decimals, a.decimals)
 		}
 	}
 
 	// The matcher refuses an order that breaks any other rule, but rounds to a new tick, so the cached rules serve only
 	// if it has no such endpoint.
-	var current rules
-	if err := d.http.Do(ctx, getRules, httpx.Request{Path: path(getRules, m.ID)}, &current); err == nil {
+	current, err := driverkit.Call[rules](ctx, d.Conn, getRules, driverkit.Request{PathValues: onPair(m.ID)})
+	if err == nil {
 		m = current.apply(m, o.pair)
 	} else if !noEndpoint(err) {
 		return nil, err
@@ -86,7 +86,7 @@ func (d *driver) prepare(ctx context.Context, m exchange.Market, p exchange.Plac
 // checkRule holds a figure to a rule that is newer than the one the caller's market list has.
 func checkRule(what string, d, step, least, most decimal.Decimal, of string) error {
 	if err := (num.Rule{Step: step, Min: least, Max: most}).Check(what, d, of); err != nil {
-		return httpx.Refuse(exchange.ErrInvalid, "%v", err)
+		return driverkit.Refuse(exchange.ErrInvalid, "%v", err)
 	}
 	return nil
 }
@@ -99,7 +99,7 @@ func (d *driver) worstPrice(ctx context.Context, m exchange.Market, side exchang
 		levels = book.Bids
 	}
 	if err != nil || len(levels) == 0 {
-		return decimal.Zero, cmp.Or[error](err, httpx.Refuse(exchange.ErrUnavailable,
+		return decimal.Zero, cmp.Or[error](err, driverkit.Refuse(exchange.ErrUnavailable,
 			"the book of %s has nothing for a market %s: use a limit order", m.Symbol, side))
 	}
 	best := levels[0].Price
@@ -145,18 +145,24 @@ func (a *account) signOrder(ctx context.Context, o *order) (id string, body []by
 		Fee: o.fee, FeeAsset: o.feeAsset.onWire(), Proofs: []string{signature},
 	}
 	signed.Pair.Base, signed.Pair.Quote = o.base.onWire(), o.quote.onWire()
-	return id, httpx.JSON(signed), err
+	return id, driverkit.JSON(signed), err
 }
 
 // receipt is the echo of an order or a transfer, which must have the id that we worked out.
 type receipt struct {
-	ID   string `json:"id"`
-	want string
+	ID string `json:"id"`
 }
 
 func (r *receipt) Validate() error {
-	if r.ID != r.want {
-		return errors.New("the reply does not name the id that was sent")
+	if r.ID == "" {
+		return errors.New("the reply names no id")
+	}
+	return nil
+}
+
+func (r *receipt) check(id string) error {
+	if r.ID != id {
+		return driverkit.Malformed("the reply does not name the id that was sent")
 	}
 	return nil
 }
@@ -177,8 +183,10 @@ func (d *driver) PlaceOrder(ctx context.Context, _ exchange.Market, p exchange.P
 	if p.Type == exchange.MarketOrder {
 		ep = postMarket
 	}
-	req := httpx.Request{Body: body, NotBefore: p.NotBefore, Deadline: p.Deadline}
-	err = d.http.Do(ctx, ep, req, &acceptance{receipt{want: id}})
+	reply, err := driverkit.Place[acceptance](ctx, d.Conn, ep, p, driverkit.Request{Body: body})
+	if err == nil {
+		err = reply.Order.check(id)
+	}
 	if e := detail(err); e.NoEffect {
 		switch {
 		case e.Code == codeWrongMatcher:

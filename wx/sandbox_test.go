@@ -8,9 +8,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/sandbox"
 	"github.com/bourse/bourse/wx"
 	"github.com/bourse/bourse/wxauth"
@@ -113,7 +113,7 @@ func TestWritesHappenOnceOnAFaultySandbox(t *testing.T) {
 			listed, err := testkit.Collect(c.Withdrawals(ctx, exchange.TransferQuery{Asset: "USDT"}))
 			require.NoError(t, err)
 			for _, list := range [][]exchange.Transfer{listed, x.Withdrawals()} {
-				assert.ElementsMatch(t, sent, wire.Map(list, func(w exchange.Transfer) string { return fmt.Sprint(w.ID, w.Amount, w.Address, w.Status) }))
+				assert.ElementsMatch(t, sent, driverkit.Map(list, func(w exchange.Transfer) string { return fmt.Sprint(w.ID, w.Amount, w.Address, w.Status) }))
 			}
 		})
 	}

@@ -7,8 +7,8 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
 	"github.com/bourse/bourse/internal/num"
 )
 
@@ -53,13 +53,13 @@ func (p pair) scale(amount, price decimal.Decimal) (amountUnits, priceUnits, cos
 	}
 	high, low := bits.Mul64(uint64(amountUnits), uint64(priceUnits))
 	if high >= priceScale/2 { // the quotient would take 64 bits or more
-		return 0, 0, 0, httpx.Refuse(exchange.ErrInvalid, "the cost %s overflows the chain's integers: use a smaller amount",
-			num.Text(amount.Mul(price)))
+		return 0, 0, 0, driverkit.Refuse(exchange.ErrInvalid, "the cost %s overflows the chain's integers: use a smaller amount",
+			driverkit.FormatDecimal(amount.Mul(price)))
 	}
 	quotient, _ := bits.Div64(high, low, priceScale)
 	if quotient == 0 {
-		return 0, 0, 0, httpx.Refuse(exchange.ErrInvalid, "the cost %s is under the quote asset's smallest unit, %s: "+
-			"use a larger amount", num.Text(amount.Mul(price)), num.Text(p.quote.step()))
+		return 0, 0, 0, driverkit.Refuse(exchange.ErrInvalid, "the cost %s is under the quote asset's smallest unit, %s: "+
+			"use a larger amount", driverkit.FormatDecimal(amount.Mul(price)), driverkit.FormatDecimal(p.quote.step()))
 	}
 	return amountUnits, priceUnits, int64(quotient), nil
 }
@@ -67,12 +67,12 @@ func (p pair) scale(amount, price decimal.Decimal) (amountUnits, priceUnits, cos
 // toUnits gives d times ten to the decimals, or says why it cannot be exact.
 func toUnits(what string, d, step decimal.Decimal, decimals int32, most int64) (int64, error) {
 	if d.Sign() <= 0 || !num.Multiple(d, step) {
-		return 0, httpx.Refuse(exchange.ErrInvalid, "%s %s is not a positive multiple of %s", what, num.Text(d), num.Text(step))
+		return 0, driverkit.Refuse(exchange.ErrInvalid, "%s %s is not a positive multiple of %s", what, driverkit.FormatDecimal(d), driverkit.FormatDecimal(step))
 	}
 	units := d.Shift(decimals).BigInt()
 	if !units.IsInt64() || units.Int64() > most {
-		return 0, httpx.Refuse(exchange.ErrInvalid, "%s %s overflows the chain's integers: use %s or less",
-			what, num.Text(d), num.Text(decimal.New(most, -decimals).RoundFloor(-step.Exponent())))
+		return 0, driverkit.Refuse(exchange.ErrInvalid, "%s %s overflows the chain's integers: use %s or less",
+			what, driverkit.FormatDecimal(d), driverkit.FormatDecimal(decimal.New(most, -decimals).RoundFloor(-step.Exponent())))
 	}
 	return units.Int64(), nil
 }

@@ -11,9 +11,9 @@ import (
 	"github.com/btcsuite/btcutil/base58"
 
 	"github.com/bourse/bourse/auth"
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/curve"
-	"github.com/bourse/bourse/internal/httpx"
 	"github.com/bourse/bourse/wxauth"
 )
 
@@ -36,7 +36,7 @@ type account struct {
 
 func (a *account) ready() error {
 	if a.sign == nil {
-		return httpx.Refuse(exchange.ErrAuth,
+		return driverkit.Refuse(exchange.ErrAuth,
 			"this call needs a key: set Credentials.Secret to the seed phrase, or use WithPrivateKey or WithKey")
 	}
 	return nil
@@ -55,7 +55,7 @@ func newAccount(cfg exchange.Config, option func() (Key, error), chain wxauth.Ch
 	if claim := cfg.Credentials.Key; claim != a.publicKey && claim != a.address {
 		if _, isKey := parseID(claim); isKey || isWavesAddress(claim) {
 			// The claim is not quoted: it could be a private key in the wrong field.
-			return account{}, httpx.Refuse(exchange.ErrAuth, "Credentials.Key is not the public key or the %v address of "+
+			return account{}, driverkit.Refuse(exchange.ErrAuth, "Credentials.Key is not the public key or the %v address of "+
 				"the signing key, whose address is %s: check the seed phrase, where every space counts", chain, a.address)
 		}
 	}
@@ -69,19 +69,19 @@ func chooseKey(cfg exchange.Config, option func() (Key, error)) (Key, error) {
 	_, looksPrivate := parseID(phrase)
 	switch {
 	case option != nil && phrase != "":
-		return nil, httpx.Refuse(exchange.ErrInvalid, "both Credentials.Secret and an option give a key: use one")
+		return nil, driverkit.Refuse(exchange.ErrInvalid, "both Credentials.Secret and an option give a key: use one")
 	case option != nil:
 	case looksPrivate:
 		// Read as a phrase it would give another account, with no sign that anything was wrong.
-		return nil, httpx.Refuse(exchange.ErrAuth,
+		return nil, driverkit.Refuse(exchange.ErrAuth,
 			"Credentials.Secret is a private key, where the seed phrase should be: use WithPrivateKey")
 	case phrase != "":
 		option = func() (Key, error) { return wxauth.NewKey(phrase) }
 	case cfg.Signer != nil:
-		return nil, httpx.Refuse(errors.ErrUnsupported,
+		return nil, driverkit.Refuse(errors.ErrUnsupported,
 			"Config.Signer signs requests, and WX needs signed orders: use WithKey for a key held elsewhere")
 	case cfg.Credentials != auth.Credentials{}:
-		return nil, httpx.Refuse(exchange.ErrAuth, "the credentials have no Secret: set it to the seed phrase")
+		return nil, driverkit.Refuse(exchange.ErrAuth, "the credentials have no Secret: set it to the seed phrase")
 	default:
 		return nil, nil
 	}
@@ -90,7 +90,7 @@ func chooseKey(cfg exchange.Config, option func() (Key, error)) (Key, error) {
 	case err != nil:
 		return nil, keyError(err)
 	case key == nil:
-		return nil, httpx.Refuse(exchange.ErrAuth, "the Key given to WithKey is nil")
+		return nil, driverkit.Refuse(exchange.ErrAuth, "the Key given to WithKey is nil")
 	}
 	return key, nil
 }
@@ -121,7 +121,7 @@ func checkedSign(key Key, public [idSize]byte, timeout time.Duration) func(conte
 			return "", &exchange.Error{Kind: exchange.ErrAuth, Message: "the key did not sign", Err: err, NoEffect: true}
 		case len(signature) != curve.SignatureSize ||
 			!own && !curve.Verify(public, message, [curve.SignatureSize]byte(signature)):
-			return "", httpx.Refuse(exchange.ErrAuth, "the Key gave a signature that its public key does not verify")
+			return "", driverkit.Refuse(exchange.ErrAuth, "the Key gave a signature that its public key does not verify")
 		}
 		return base58.Encode(signature), nil
 	}
@@ -131,14 +131,14 @@ func checkedSign(key Key, public [idSize]byte, timeout time.Duration) func(conte
 func (a *account) signHeaders(ctx context.Context, r *auth.Request) error {
 	signature, err := a.sign(ctx, timeMessage(a.public, r.Time.UnixMilli()))
 	if err == nil {
-		r.SetHeader("Timestamp", httpx.Millis(r.Time))
+		r.SetHeader("Timestamp", driverkit.Millis(r.Time))
 		r.SetHeader("Signature", signature)
 	}
 	return err
 }
 
 // Asking for a token twice does no harm, so it counts as a read.
-var postToken = &httpx.Endpoint{
+var postToken = &driverkit.Endpoint{
 	Op: "token", Method: "POST", Path: "/v1/oauth2/token", Host: gatewayHost, Effect: exchange.Reads, Limits: gatewayLimits,
 }
 
@@ -150,21 +150,22 @@ const (
 	tokenExpiry = 2 * tokenLife
 )
 
+type tokenReply struct {
+	Token string `json:"access_token"`
+}
+
 func (d *driver) fetchToken(ctx context.Context) (string, error) {
 	// Each attempt signs its own expiry, as the clock may have been corrected, and leaves its signature to be redacted.
 	secrets := make([]string, 1)
 	sign := func(ctx context.Context, r *auth.Request) (err error) {
 		expiry := strconv.FormatInt(r.Time.Add(tokenExpiry).Unix(), 10)
 		secrets[0], err = d.account.sign(ctx, tokenMessage(d.chain, clientID, expiry))
-		r.Body = []byte(httpx.Query("grant_type", "password", "scope", "general", "client_id", clientID,
+		r.Body = []byte(driverkit.Query("grant_type", "password", "scope", "general", "client_id", clientID,
 			"username", d.account.publicKey, "password", expiry+":"+secrets[0]))
 		return err
 	}
-	var reply struct {
-		Token string `json:"access_token"`
-	}
-	req := httpx.Request{ContentType: httpx.Form, Signer: auth.SignerFunc(sign), Secrets: secrets}
-	err := d.http.Do(ctx, postToken, req, &reply)
+	req := driverkit.Request{ContentType: driverkit.Form, Signer: auth.SignerFunc(sign), Secrets: secrets}
+	reply, err := driverkit.Call[tokenReply](ctx, d.Conn, postToken, req)
 	return reply.Token, err
 }
 

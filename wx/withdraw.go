@@ -12,19 +12,18 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
 	"github.com/bourse/bourse/wxauth"
 )
 
 // There is no call that withdraws: the account pays the gateway's proxy address, or the recipient itself, on the chain.
 // A transfer's id is the hash of its bytes, so the chain cannot take the same body twice.
 var (
-	postTransfer = &httpx.Endpoint{
+	postTransfer = &driverkit.Endpoint{
 		Op: "withdraw", Method: "POST", Path: "/transactions/broadcast", Host: nodeHost, Repeatable: true, Limits: broadcastLimits,
 	}
-	getTransfer = &httpx.Endpoint{Op: "transfer", Method: "GET", Path: "/transactions/info/{id}", Host: nodeHost, Limits: nodeLimits}
+	getTransfer = &driverkit.Endpoint{Op: "transfer", Method: "GET", Path: "/transactions/info/{id}", Host: nodeHost, Limits: nodeLimits}
 )
 
 var (
@@ -43,7 +42,7 @@ func isWavesAddress(text string) bool {
 func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.WithdrawRequest) (exchange.Transfer, error) {
 	tx, fee, err := d.planTransfer(ctx, n.ID, r)
 	if err != nil {
-		return exchange.Transfer{}, unsent(err)
+		return exchange.Transfer{}, driverkit.Unsent(err)
 	}
 	id, err := d.broadcast(ctx, tx)
 	if e := detail(err); e.NoEffect && e.Is(exchange.ErrClockSkew) {
@@ -112,10 +111,10 @@ func (d *driver) checkRecipient(platform, address string) error {
 			return &exchange.Error{Kind: exchange.ErrInvalid, Err: err}
 		}
 	case isWavesAddress(address):
-		return httpx.Refuse(exchange.ErrInvalid, "%s is a Waves address, not one on %s: use the network %s",
+		return driverkit.Refuse(exchange.ErrInvalid, "%s is a Waves address, not one on %s: use the network %s",
 			address, platform, waves)
 	case strings.ContainsAny(address, `/\ `) || strings.Trim(address, ".") == "": // it travels in a path
-		return httpx.Refuse(exchange.ErrInvalid, "%q is not an address on %s", address, platform)
+		return driverkit.Refuse(exchange.ErrInvalid, "%q is not an address on %s", address, platform)
 	}
 	return nil
 }
@@ -124,15 +123,16 @@ func (d *driver) checkRecipient(platform, address string) error {
 func (t *terms) grossUp(a asset, amount decimal.Decimal, of string) (decimal.Decimal, error) {
 	n := t.network(a)
 	if !n.CanWithdraw {
-		return amount, httpx.Malformed("the gateway's fees and limits for %s are missing, or make no sense", of)
+		return amount, driverkit.Malformed("the gateway's fees and limits for %s are missing, or make no sense", of)
 	}
 	sent, rest := amount.Add(t.Fees.Flat.Value.Mul(t.kept())).QuoRem(t.kept(), a.decimals)
 	if !rest.IsZero() {
 		sent = sent.Add(a.step())
 	}
-	if fee := sent.Sub(amount); t.Fees.Rate.Value.GreaterThan(maxGatewayRate) || fee.GreaterThan(amount.Mul(maxGatewayMultiple)) {
-		return amount, httpx.Refuse(exchange.ErrInvalid, "the gateway's fee of %s for %s %s has a rate over 10%%, or is over "+
-			"ten times the amount: nothing was sent", num.Text(fee), num.Text(amount), of)
+	fee := sent.Sub(amount)
+	if t.Fees.Rate.Value.GreaterThan(maxGatewayRate) || fee.GreaterThan(amount.Mul(maxGatewayMultiple)) {
+		return amount, driverkit.Refuse(exchange.ErrInvalid, "the gateway's fee of %s for %s %s has a rate over 10%%, or is over "+
+			"ten times the amount: nothing was sent", driverkit.FormatDecimal(fee), driverkit.FormatDecimal(amount), of)
 	}
 	return sent, cmp.Or(checkRule("amount", amount, n.AmountStep, n.MinAmount, n.MaxAmount, of),
 		checkRule("the amount with its fee", sent, a.step(), n.MinAmount, t.Allowed.Max.Value, of))
@@ -157,7 +157,7 @@ func (a *account) signTransfer(ctx context.Context, tx *transfer) (id string, bo
 	message := tx.message()
 	id = hashID(message)
 	signature, err := a.sign(ctx, message)
-	return id, httpx.JSON(transferBody{
+	return id, driverkit.JSON(transferBody{
 		Type: transferType, Version: transferVersion, Sender: a.publicKey, Recipient: tx.recipient, Asset: tx.asset.onWire(),
 		Amount: tx.amount, Fee: transferFee, Timestamp: tx.timestamp, Proofs: []string{signature},
 	}), err
@@ -168,12 +168,21 @@ func (d *driver) broadcast(ctx context.Context, tx *transfer) (string, error) {
 	tx.timestamp = d.timestamps.next(d.Now(ctx))
 	id, body, err := d.account.signTransfer(ctx, tx)
 	if err == nil {
-		err = d.http.Do(ctx, postTransfer, httpx.Request{Body: body}, &receipt{want: id})
+		err = d.echoes(ctx, postTransfer, driverkit.Request{Body: body}, id)
 	}
 	if errors.Is(detail(err).Err, errMined) {
 		err = nil
 	}
 	return id, err
+}
+
+// echoes makes a call whose reply must be the transfer with this id.
+func (d *driver) echoes(ctx context.Context, ep *driverkit.Endpoint, req driverkit.Request, id string) error {
+	reply, err := driverkit.Call[receipt](ctx, d.Conn, ep, req)
+	if err != nil {
+		return err
+	}
+	return reply.check(id)
 }
 
 // maxPayments bounds what a client remembers.
@@ -198,11 +207,13 @@ func (p *payments) note(t exchange.Transfer) {
 
 // forget drops the notes of transfers that the gateway lists.
 func (p *payments) forget(listed []exchange.Transfer) {
+	ids := make(map[string]bool, len(listed))
+	for _, t := range listed {
+		ids[t.ID] = true
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.list = slices.DeleteFunc(p.list, func(t exchange.Transfer) bool {
-		return slices.ContainsFunc(listed, func(row exchange.Transfer) bool { return row.ID == t.ID })
-	})
+	p.list = slices.DeleteFunc(p.list, func(t exchange.Transfer) bool { return ids[t.ID] })
 }
 
 func (p *payments) all() []exchange.Transfer {
@@ -227,7 +238,7 @@ func (d *driver) paymentsIn(ctx context.Context, q exchange.PageQuery) []exchang
 		if t.Status == mined {
 			continue
 		}
-		err := d.http.Do(ctx, getTransfer, httpx.Request{Path: path(getTransfer, t.ID)}, &receipt{want: t.ID})
+		err := d.echoes(ctx, getTransfer, driverkit.Request{PathValues: []string{t.ID}}, t.ID)
 		if err == nil {
 			list[i].Status = mined
 			d.payments.note(list[i])

@@ -14,9 +14,9 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/sandbox"
 	"github.com/bourse/bourse/wxauth"
 )
@@ -93,7 +93,7 @@ func TestTheAmountArrivesAndNoUnitIsWasted(t *testing.T) {
 		flat := amount.Mul(decimal.New(rapid.Int64Range(0, 5000).Draw(t, "flat"), -3))
 		rate := decimal.New(rapid.Int64Range(0, 100_000).Draw(t, "rate"), -6)
 		gateway := terms{Status: "active"}
-		gateway.Fees.Flat, gateway.Fees.Rate = wire.Decimal{Value: flat, Valid: true}, wire.Decimal{Value: rate, Valid: true}
+		gateway.Fees.Flat, gateway.Fees.Rate = driverkit.Decimal{Value: flat, Valid: true}, driverkit.Decimal{Value: rate, Valid: true}
 		arrives := func(sent decimal.Decimal) decimal.Decimal { return sent.Sub(flat).Mul(dec("1").Sub(rate)) }
 
 		sent, err := gateway.grossUp(a, amount, "X")
