@@ -75,7 +75,8 @@ func info() exchange.Info {
 		NumberedPages: true,
 		Candles:       exchange.ListInfo{OldestFirst: true},
 		Orders:        exchange.ListInfo{IncludesOpen: true},
-		Deposits:      exchange.ListInfo{Unranged: true}, Withdrawals: exchange.ListInfo{Unranged: true},
+		Deposits:      exchange.ListInfo{Unranged: true, Resolution: time.Second},
+		Withdrawals:   exchange.ListInfo{Unranged: true},
 	}
 }
 

@@ -57,6 +57,8 @@ var (
 type driver struct{ *driverkit.Conn }
 
 func info() exchange.Info {
+	inSeconds := exchange.ListInfo{Resolution: time.Second}
+	transfers := exchange.ListInfo{Resolution: time.Second, Unranged: true}
 	return exchange.Info{
 		Features: []exchange.Feature{
 			exchange.FeatureMarketSell, exchange.FeatureMarketBuyByQuote, exchange.FeatureGTC, exchange.FeatureIOC,
@@ -67,7 +69,7 @@ func info() exchange.Info {
 		ClientIDLength: 32, ClientIDSymbols: "-_",
 		NumberedPages: true,
 		Candles:       exchange.ListInfo{OldestFirst: true},
-		Deposits:      exchange.ListInfo{Unranged: true}, Withdrawals: exchange.ListInfo{Unranged: true},
+		Orders:        inSeconds, Fills: inSeconds, Deposits: transfers, Withdrawals: transfers,
 		Recovery: exchange.Recovery{Tolerance: time.Minute, Resolution: time.Second},
 	}
 }

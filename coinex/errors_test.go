@@ -21,7 +21,9 @@ func TestCodesOnAWrite(t *testing.T) {
 		m.Reply("POST /v1/any", `{"code":`+code+`,"data":{},"message":"why"}`)
 		e, _ := errors.AsType[*exchange.Error](c.Do(ctx, exchange.Call{Method: "POST", Path: "/v1/any"}, nil))
 		assert.ErrorIs(t, e, want, code)
-		assert.Equal(t, []string{"coinex", code, "why"}, []string{e.Provider, e.Code, e.Message})
+		assert.Equal(t, []string{"coinex", code}, []string{e.Provider, e.Code})
+		assert.Regexp(t, "why$", e.Message)
+		assert.Equal(t, code == "36", e.TimedOut)
 	}
 }
 

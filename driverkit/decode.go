@@ -25,7 +25,7 @@ type Decoder interface {
 type List[T Validator] []T
 
 // UnmarshalJSON stops at the first row that is not valid, so that a reply of empty rows costs no memory.
-func (l *List[T]) UnmarshalJSON(data []byte) error { return json.Unmarshal(data, (*wire.List[T])(l)) }
+func (l *List[T]) UnmarshalJSON(data []byte) error { return (*wire.List[T])(l).UnmarshalJSON(data) }
 
 // Validate gives the first row's complaint.
 func (l List[T]) Validate() error { return wire.List[T](l).Validate() }

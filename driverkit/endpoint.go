@@ -78,6 +78,9 @@ type Request struct {
 	// Stamp, if set, changes each attempt once its Time is known, and before it is signed. It is the place for a
 	// timestamp or a deadline that the signer does not add.
 	Stamp func(*auth.Request)
+	// Check, if set, sees each attempt's payload before it is decoded, and refuses one that answers another request.
+	// A Repeatable write is then sent again. The Client itself checks the ids and terms in the orders that it is given.
+	Check func(payload []byte) error
 	// Signer, if set, signs this request in place of the account's signer.
 	Signer auth.Signer
 	// Secrets are texts in Body or Query to keep out of errors, should the exchange echo them. The credentials, the
@@ -88,7 +91,8 @@ type Request struct {
 // transport gives the request as the transport needs it.
 func (r *Request) transport(ep *Endpoint) (httpx.Request, *exchange.Error) {
 	out := httpx.Request{
-		Query: r.Query, Body: r.Body, ContentType: r.ContentType, Stamp: r.Stamp, Signer: r.Signer, Secrets: r.Secrets,
+		Query: r.Query, Body: r.Body, ContentType: r.ContentType,
+		Stamp: r.Stamp, Check: r.Check, Signer: r.Signer, Secrets: r.Secrets,
 	}
 	r.draws(&out)
 	if strings.Count(ep.Path, "{") != len(r.PathValues) {

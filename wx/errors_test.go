@@ -12,6 +12,22 @@ import (
 	"github.com/bourse/bourse/internal/testkit"
 )
 
+// judge gives unwrap's verdict on one reply, before the kit has acted on it.
+func judge(t *testing.T, ep *driverkit.Endpoint, status int, body string) (verdict *exchange.Error) {
+	m := testkit.NewMock(t)
+	m.Fail("GET /any", status, body)
+	p := Provider()
+	p.Unwrap = func(r driverkit.Reply) ([]byte, *exchange.Error) {
+		r.Endpoint = ep
+		_, verdict = unwrap(r)
+		return nil, nil
+	}
+	c, err := driverkit.Connect(p, m.Config())
+	require.NoError(t, err)
+	require.NoError(t, c.Do(ctx, exchange.Call{Path: "/any", Public: true}, nil))
+	return verdict
+}
+
 func TestRepliesAreClassified(t *testing.T) {
 	const final, doubt = true, false
 	for _, tc := range []struct {
@@ -42,20 +58,20 @@ func TestRepliesAreClassified(t *testing.T) {
 		{"a new code", postLimit, 400, refusal(777, "x"), exchange.ErrInvalid, doubt},
 		{"an unknown order", getOrder, 404, refusal(9437193, "x"), exchange.ErrNotFound, final},
 		{"an unknown asset", getBook, 404, refusal(11534345, "x"), exchange.ErrInvalid, final},
-		{"a missing page", getOrder, 404, "404 page not found", exchange.ErrInvalid, final},
+		{"a missing page", getOrder, 404, "404 page not found", exchange.ErrInvalid, doubt},
 		{"a reversed pair", getBook, 301, "", exchange.ErrInvalid, final},
 		{"an empty reply", postLimit, 200, "", exchange.ErrBadResponse, doubt},
 		{"the node's low funds", postTransfer, 400, refusal(112, "negative waves balance"), exchange.ErrInsufficientFunds, final},
 		{"the node's other check", postTransfer, 400, refusal(112, "State check failed"), exchange.ErrInvalid, final},
 		{"the node's clock", postTransfer, 400, refusal(303, "x"), exchange.ErrClockSkew, final},
 		{"a matcher's code from the node", postTransfer, 400, refusal(3147270, "x"), exchange.ErrInvalid, doubt},
-		{"the node's rate", getHoldings, 429, "", exchange.ErrRateLimited, final},
+		{"a bare 429, which may be a proxy's", postTransfer, 429, "", exchange.ErrRateLimited, doubt},
 		{"the data service's timeout", getCandles, 504, `{"message":"Timeout"}`, exchange.ErrUnavailable, doubt},
-		{"a lapsed token", getMovements, 401, `{"error":"invalid_token"}`, exchange.ErrAuth, final},
+		{"a lapsed token", getMovements, 401, `{"error":"invalid_token"}`, exchange.ErrAuth, doubt},
 		{"a refused password", postToken, 400, `{"error":"invalid_grant"}`, exchange.ErrAuth, doubt},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			_, e := open(driverkit.Reply{Endpoint: tc.ep, Status: tc.status, Body: []byte(tc.body)})
+			e := judge(t, tc.ep, tc.status, tc.body)
 			require.NotNil(t, e)
 			assert.Equal(t, tc.kind, e.Kind)
 			assert.Equal(t, tc.noEffect, e.NoEffect)
@@ -65,7 +81,7 @@ func TestRepliesAreClassified(t *testing.T) {
 
 func TestRecordedDuplicate(t *testing.T) {
 	body := testkit.Sample(t, "wx", "matcher_error_3148040_duplicate")
-	_, e := open(driverkit.Reply{Endpoint: postLimit, Status: 400, Body: []byte(body)})
+	e := judge(t, postLimit, 400, body)
 	assert.Equal(t, &exchange.Error{
 		Kind: exchange.ErrOutcomeUnknown, Code: "3148040", Message: parse[struct{ Message string }](t, body).Message,
 	}, e)

@@ -115,8 +115,8 @@ func TestRecordedOrderHasTheIDAndSignatureOfOurBytes(t *testing.T) {
 
 	id := orderID(body)
 	require.NotEmpty(t, id)
-	assert.NoError(t, driverkit.Decode([]byte(sample), &acceptance{receipt{want: id}}))
-	assert.Error(t, driverkit.Decode([]byte(sample), &acceptance{receipt{want: someOrder}}))
+	assert.NoError(t, acceptsID(id)([]byte(sample)))
+	assert.Error(t, acceptsID(someOrder)([]byte(sample)))
 }
 
 func TestParseIDRefusesWhatIsNot32Bytes(t *testing.T) {

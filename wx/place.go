@@ -3,6 +3,7 @@ package wx
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
 	"math/rand/v2"
 	"time"
@@ -148,30 +149,32 @@ func (a *account) signOrder(ctx context.Context, o *order) (id string, body []by
 	return id, driverkit.JSON(signed), err
 }
 
-// receipt is the echo of an order or a transfer, which must have the id that we worked out.
-type receipt struct {
-	ID string `json:"id"`
-}
-
-func (r *receipt) Validate() error {
-	if r.ID == "" {
-		return errors.New("the reply names no id")
+// namesID gives the check that the echo of a transfer has the id that we worked out.
+func namesID(id string) func(payload []byte) error {
+	return func(payload []byte) error {
+		var echo struct {
+			ID string `json:"id"`
+		}
+		err := driverkit.Decode(payload, &echo)
+		if err == nil && echo.ID != id {
+			return errors.New("the reply does not name the id that was sent")
+		}
+		return err
 	}
-	return nil
 }
 
-func (r *receipt) check(id string) error {
-	if r.ID != id {
-		return driverkit.Malformed("the reply does not name the id that was sent")
+// acceptsID is namesID for an order, whose echo the matcher wraps.
+func acceptsID(id string) func(payload []byte) error {
+	return func(payload []byte) error {
+		var reply struct {
+			Order json.RawMessage `json:"message"`
+		}
+		if err := driverkit.Decode(payload, &reply); err != nil {
+			return err
+		}
+		return namesID(id)(reply.Order)
 	}
-	return nil
 }
-
-type acceptance struct {
-	Order receipt `json:"message"`
-}
-
-func (a *acceptance) Validate() error { return a.Order.Validate() }
 
 func (d *driver) PlaceOrder(ctx context.Context, _ exchange.Market, p exchange.Placement) (exchange.Order, error) {
 	o := p.Prepared.(*order)
@@ -183,10 +186,7 @@ func (d *driver) PlaceOrder(ctx context.Context, _ exchange.Market, p exchange.P
 	if p.Type == exchange.MarketOrder {
 		ep = postMarket
 	}
-	reply, err := driverkit.Place[acceptance](ctx, d.Conn, ep, p, driverkit.Request{Body: body})
-	if err == nil {
-		err = reply.Order.check(id)
-	}
+	_, err = driverkit.Place[struct{}](ctx, d.Conn, ep, p, driverkit.Request{Body: body, Check: acceptsID(id)})
 	if e := detail(err); e.NoEffect {
 		switch {
 		case e.Code == codeWrongMatcher:

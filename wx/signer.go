@@ -120,7 +120,7 @@ func checkedSign(key Key, public [idSize]byte, timeout time.Duration) func(conte
 		case err != nil:
 			return "", &exchange.Error{Kind: exchange.ErrAuth, Message: "the key did not sign", Err: err, NoEffect: true}
 		case len(signature) != curve.SignatureSize ||
-			!own && !curve.Verify(public, message, [curve.SignatureSize]byte(signature)):
+			(!own && !curve.Verify(public, message, [curve.SignatureSize]byte(signature))):
 			return "", driverkit.Refuse(exchange.ErrAuth, "the Key gave a signature that its public key does not verify")
 		}
 		return base58.Encode(signature), nil

@@ -168,21 +168,12 @@ func (d *driver) broadcast(ctx context.Context, tx *transfer) (string, error) {
 	tx.timestamp = d.timestamps.next(d.Now(ctx))
 	id, body, err := d.account.signTransfer(ctx, tx)
 	if err == nil {
-		err = d.echoes(ctx, postTransfer, driverkit.Request{Body: body}, id)
+		err = driverkit.Send(ctx, d.Conn, postTransfer, driverkit.Request{Body: body, Check: namesID(id)})
 	}
 	if errors.Is(detail(err).Err, errMined) {
 		err = nil
 	}
 	return id, err
-}
-
-// echoes makes a call whose reply must be the transfer with this id.
-func (d *driver) echoes(ctx context.Context, ep *driverkit.Endpoint, req driverkit.Request, id string) error {
-	reply, err := driverkit.Call[receipt](ctx, d.Conn, ep, req)
-	if err != nil {
-		return err
-	}
-	return reply.check(id)
 }
 
 // maxPayments bounds what a client remembers.
@@ -238,7 +229,7 @@ func (d *driver) paymentsIn(ctx context.Context, q exchange.PageQuery) []exchang
 		if t.Status == mined {
 			continue
 		}
-		err := d.echoes(ctx, getTransfer, driverkit.Request{PathValues: []string{t.ID}}, t.ID)
+		err := driverkit.Send(ctx, d.Conn, getTransfer, driverkit.Request{PathValues: []string{t.ID}, Check: namesID(t.ID)})
 		if err == nil {
 			list[i].Status = mined
 			d.payments.note(list[i])

@@ -48,6 +48,8 @@ type Request struct {
 	NotBefore, Deadline time.Time
 	// Stamp, if set, changes each attempt once its Time is known, before it is signed.
 	Stamp func(*auth.Request)
+	// Check, if set, refuses a payload that answers another request.
+	Check func(payload []byte) error
 	// Signer replaces the client's.
 	Signer auth.Signer
 	// Secrets are texts in Body or Query to keep out of errors, should the provider echo them.

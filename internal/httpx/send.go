@@ -251,6 +251,11 @@ func readBody(resp *http.Response, buf *bytes.Buffer, limit int64) error {
 
 func (c *Client) open(reply Reply, k *call) *exchange.Error {
 	payload, e := c.provider.Open(reply)
+	if e == nil && k.req.Check != nil {
+		if err := k.req.Check(payload); err != nil {
+			return Undecodable(err)
+		}
+	}
 	if k.out == nil {
 		return e
 	}
