@@ -28,7 +28,6 @@ const (
 
 type orderRow struct {
 	ID      driverkit.Text    `json:"entrustId"`
-	Market  driverkit.Text    `json:"marketId"`
 	Side    *driverkit.Int    `json:"type"` // a pointer, as zero is a side
 	Status  driverkit.Text    `json:"status"`
 	Price   driverkit.Decimal `json:"price"`
@@ -99,9 +98,6 @@ func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (excha
 	row, err := driverkit.Call[orderRow](ctx, d.Conn, getOrder, driverkit.Request{Query: driverkit.Query("marketId", m.ID, "entrustId", id)})
 	if err != nil {
 		return exchange.Order{}, err
-	}
-	if row.Market != "" && string(row.Market) != m.ID {
-		return exchange.Order{}, driverkit.Malformed("the reply is about an order on another market than %s", m.Symbol)
 	}
 	order, _ := row.unified()
 	return order, nil

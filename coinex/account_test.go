@@ -37,7 +37,7 @@ func TestAccount(t *testing.T) {
 				{"asset":"ETH","available":"5.06","locked":"0"}]`},
 		{Name: "recorded networks", Replies: replies{"GET /v1/common/asset/config": "@asset_config"},
 			Call: func(c *coinex.Client) (any, error) { return c.Networks(ctx, "usdt") },
-			Want: `[{"name":"ERC20","id":"USDT-ERC20","can_deposit":true,"can_withdraw":true,"fee":"4.9","min_amount":"4.9",
+			Want: `[{"name":"ERC20","id":"USDT-ERC20","chain":"ethereum","can_deposit":true,"can_withdraw":true,"fee":"4.9","min_amount":"4.9",
 				"max_amount":"0","amount_step":"0.000001"}]`},
 
 		{Name: "an address with a memo", Call: address("XRP"), Replies: replies{"GET /v1/balance/deposit/address/XRP": ok(`{"coin_address":"rA:007"}`)},

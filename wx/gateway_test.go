@@ -76,7 +76,7 @@ func TestGateway(t *testing.T) {
 		}
 	}
 	chain := func(fee, step string) string {
-		return `{"name":"WAVES","id":"WAVES","internal":true,"can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":` + fee +
+		return `{"name":"WAVES","id":"WAVES","chain":"waves","internal":true,"can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":` + fee +
 			`,"min_amount":"0","max_amount":"0","amount_step":"` + step + `"}`
 	}
 	const transactions = `,"transactions":[{"transaction_id":"on-waves","platform_id":"WAVES"},{"transaction_id":"0x1","platform_id":"BSC"}]`
@@ -91,13 +91,13 @@ func TestGateway(t *testing.T) {
 			depositTermsRoute:    gatewayPage(termsOf("USDT", "TRX", usdt, ""), termsOf("USDT", "ETH", usdt, `,"status":"inactive"`)),
 			withdrawalTermsRoute: gatewayPage(termsOf("USDT", "ETH", usdt, `,"decimals":2`), termsOf("BTC", "BTC", btc, ""), `{}`)},
 			Want: array(chain("null", "0.000001"),
-				`{"name":"ETH","id":"ETH","can_deposit":false,"can_withdraw":true,"no_memo":true,"fee":"1","min_amount":"5","max_amount":"970","amount_step":"0.01"}`,
-				`{"name":"TRX","id":"TRX","can_deposit":true,"can_withdraw":false,"no_memo":true,"fee":null,"min_amount":"0","max_amount":"0","amount_step":"0"}`)},
+				`{"name":"ETH","id":"ETH","chain":"ethereum","can_deposit":false,"can_withdraw":true,"no_memo":true,"fee":"1","min_amount":"5","max_amount":"970","amount_step":"0.01"}`,
+				`{"name":"TRX","id":"TRX","chain":"tron","can_deposit":true,"can_withdraw":false,"no_memo":true,"fee":null,"min_amount":"0","max_amount":"0","amount_step":"0"}`)},
 		{Name: "the coin", Call: networks("waves"), Want: array(chain(`"0.001"`, "0.00000001"))},
 		{Name: "a token that nobody lists", Call: networks(spam), Replies: replies{"GET /assets/details/" + spam: `{"decimals":0}`}, Want: array(chain("null", "1"))},
 		{Name: "recorded networks", Call: networks("BTC"), Replies: replies{
 			listRoute: array(listRow("BTC/USDT", recordedBTC, 8, usdt, 6, "1")), withdrawalTermsRoute: "@gateway_withdraw_currencies"},
-			Want: array(chain("null", "0.00000001"), `{"name":"BTC","id":"BTC","can_deposit":false,"can_withdraw":false,"no_memo":true,
+			Want: array(chain("null", "0.00000001"), `{"name":"BTC","id":"BTC","chain":"bitcoin","can_deposit":false,"can_withdraw":false,"no_memo":true,
 				"fee":"0.001","min_amount":"0.001","max_amount":"9.999","amount_step":"0.00000001"}`)},
 		{Name: "a deposit address on the second network", Call: func(c *Client) (any, error) { return c.DepositAddress(ctx, "usdt", "bsc") },
 			Replies: replies{"GET /v1/deposit/addresses/USDT/BSC": addressesOf(deposit, termsOf("USDT", "BSC", usdt, ""), "0xdef")},
