@@ -6,10 +6,10 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/front"
 )
 
-// FaultKind is what goes wrong with a request.
+// FaultKind is what goes wrong with a request or a stream.
 type FaultKind string
 
-// The kinds of fault.
+// The kinds of fault that hit requests.
 const (
 	// DropRequest kills the connection, or the HTTP/2 stream. The request is never processed.
 	DropRequest FaultKind = "drop-request"
@@ -47,7 +47,43 @@ const (
 	CachedReply FaultKind = "cached-reply"
 )
 
-// Target is the requests that a fault hits.
+// The kinds of fault that hit the next frame of data that a socket pushes. Replies to the client's own frames are spared.
+const (
+	// DropFrame loses the frame.
+	DropFrame FaultKind = "drop-frame"
+	// RepeatFrame sends the frame, and again after Delay.
+	RepeatFrame FaultKind = "repeat-frame"
+	// ReorderFrames holds the frame back until the next one of its subscription has gone, or for Delay. Zero: a second.
+	ReorderFrames FaultKind = "reorder-frames"
+)
+
+// The kinds of fault that hit a socket. They strike every open connection of their target before [Exchange.Inject]
+// returns, which counts as one of their Times. Each time that is left hits one connection, at its next frame of data.
+const (
+	// Stall holds back all that the server sends for Delay, and then delivers it.
+	Stall FaultKind = "stall"
+	// DeadLink lets no more bytes pass in either direction, and does not close the connection.
+	DeadLink FaultKind = "dead-link"
+	// CutLink ends the connection with no close frame, inside a frame of data if it hits one.
+	CutLink FaultKind = "cut-link"
+	// EndSubscription ends the target's subscriptions without a word. The connection goes on answering.
+	EndSubscription FaultKind = "end-subscription"
+	// Shutdown sends the provider's notice, and closes the connection after Delay. Zero: the provider's own lead time.
+	Shutdown FaultKind = "shutdown"
+)
+
+// The kinds of fault that hit a client on its way back to a stream.
+const (
+	// RefuseConnection answers a WebSocket handshake with 503.
+	RefuseConnection FaultKind = "refuse-connection"
+	// SlowLogin carries out a login on a socket only after Delay.
+	SlowLogin FaultKind = "slow-login"
+	// FailLogin answers a login on a socket with one of the provider's passing errors.
+	FailLogin FaultKind = "fail-login"
+)
+
+// Target is what a fault hits. A fault of requests never hits a socket, nor the reverse. For a fault of frames or
+// sockets, Books is the subscriptions to books, and Fills and Lookups are those to the account's orders.
 type Target string
 
 // The targets.
@@ -62,15 +98,16 @@ const (
 	Books       Target = "books"       // reads of an order book
 	Withdrawals Target = "withdrawals" // not their history
 	Writes      Target = "writes"      // placements, cancels, withdrawals and any other change
+	Streams     Target = "streams"     // every socket, as AnyRequest is for a fault of streams
 )
 
-// Fault spoils the next requests of a target.
+// Fault spoils the next requests, frames or connections of a target.
 type Fault struct {
 	Kind FaultKind
 	On   Target
-	// Times is how many requests it hits. Zero: one. Negative: all, until [Exchange.Heal].
+	// Times is how many it hits. Zero: one. Negative: all, until [Exchange.Heal].
 	Times int
-	// Delay is for DelayRequest, LateRequest, LagLookups and RateLimit. A delay or lag ends when it has passed in real
+	// Delay is for the kinds that name it. A delay, lag or stall ends when it has passed in real
 	// time or on the sandbox's clock, whichever is first.
 	Delay time.Duration
 	// Status is that of a ProxyPage. Zero: 429. One with which the provider's own gateway turns requests away, such as
@@ -100,14 +137,18 @@ func (x *Exchange) Inject(f Fault) error {
 //
 // It deals only what a correct client can come through. A proxy's page, with status 401, 403, 404, 413, 418, 429 or
 // 451, hits writes and lookups. A repeated reply hits placements, and is that of an accepted order or of a lookup.
+//
+// On sockets it spoils the same share of handshakes and logins, and a tenth of that share of the frames of data. One in
+// twenty of those frames brings a fault of the whole socket. Stalls, slow logins and notices last up to 2 s. What happens
+// on sockets does not change which requests are spoiled.
 func (x *Exchange) Chaos(seed uint64, rate float64) {
 	if x.site != nil {
 		x.site.Chaos(seed, rate)
 	}
 }
 
-// Heal ends every fault, lag and Chaos. Delayed requests are processed at once, and have landed when it returns. The
-// skew stays.
+// Heal ends every fault, lag and Chaos. Delayed requests are processed at once, and have landed when it returns.
+// Stalls end and dead links are closed. The skew and any subscription that has ended stay as they are.
 func (x *Exchange) Heal() {
 	if x.site != nil {
 		x.site.Heal()
@@ -125,8 +166,8 @@ func (x *Exchange) SetSkew(d time.Duration) {
 type Requests struct {
 	Total   int
 	Spoiled int // by Inject or Chaos
-	// Limited is how many were refused for passing one of the provider's published limits, under Options.RateLimits.
-	// The RateLimit fault does not count.
+	// Limited is how many were refused for passing one of the provider's published limits, under Options.RateLimits,
+	// with the handshakes, frames and subscriptions of sockets, which the other counts leave out. The RateLimit fault does not count.
 	Limited int
 }
 
@@ -137,4 +178,23 @@ func (x *Exchange) Requests() (r Requests) {
 		r.Limited = x.site.Limiter.Refused()
 	}
 	return r
+}
+
+// Sockets counts a provider's WebSocket connections and their frames.
+type Sockets struct {
+	Open          int // connections that the provider is serving at present
+	Opened        int
+	Refused       int // handshakes
+	Subscriptions int // at present
+	Received      int // frames from clients, but for pings and pongs
+	Sent          int // frames to clients, likewise
+	Spoiled       int // frames, connections, handshakes and logins, by Inject or Chaos
+}
+
+// Sockets gives the counts since Start.
+func (x *Exchange) Sockets() Sockets {
+	if x.site == nil {
+		return Sockets{}
+	}
+	return Sockets(x.site.Sockets())
 }

@@ -15,18 +15,20 @@ var proxyStatuses = []int{
 
 // chaos draws faults at random. It is guarded by the Site's mutex.
 type chaos struct {
-	rate     float64
-	requests *rand.Rand
-	statuses []int
+	seed                  uint64
+	rate                  float64
+	requests, connections *rand.Rand
+	statuses              []int
 }
 
-// Chaos spoils a share of the requests that no injected fault does.
+// Chaos spoils a share of the requests, connections, logins and frames that no injected fault does.
 func (s *Site) Chaos(seed uint64, rate float64) {
 	own := func(status int) bool { return slices.Contains(s.ownPages, status) }
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.chaos = &chaos{
-		rate: rate, requests: rand.New(rand.NewPCG(seed, 0)), statuses: slices.DeleteFunc(slices.Clone(proxyStatuses), own),
+		seed: seed, rate: rate, requests: rand.New(rand.NewPCG(seed, 0)), connections: rand.New(rand.NewPCG(seed, 1)),
+		statuses: slices.DeleteFunc(slices.Clone(proxyStatuses), own),
 	}
 }
 
@@ -67,4 +69,56 @@ func (f *fate) fair(e *Endpoint) bool {
 		return e.Class.writes() || e.Class == Lookup
 	}
 	return f.hits(e)
+}
+
+// A stream has many more frames than a client makes requests, and takes many frames to recover from one fault. At the
+// rate of requests it would never be whole.
+const (
+	framesPerRequest = 10 // a frame is this many times less likely to be spoiled than a request
+	framesPerLink    = 20 // one in this many spoiled frames takes its link or its subscription with it
+)
+
+// connChaos is a connection's own source of faults, so that its frames change no request's fate, nor another
+// connection's.
+type connChaos struct {
+	of     *chaos
+	random *rand.Rand
+}
+
+func (c *chaos) source(conn *Conn) *rand.Rand {
+	if conn.chaos.of != c {
+		conn.chaos = connChaos{of: c, random: rand.New(rand.NewPCG(c.seed, 1+uint64(conn.ID)))}
+	}
+	return conn.chaos.random
+}
+
+// long is the delay of a stall, a shutdown or a login.
+func long(random *rand.Rand) time.Duration {
+	return time.Duration(10+random.IntN(1991)) * time.Millisecond
+}
+
+func (c *chaos) push(conn *Conn) Fault {
+	random := c.source(conn)
+	switch {
+	case random.Float64() >= c.rate/framesPerRequest:
+		return Fault{}
+	case random.IntN(framesPerLink) == 0:
+		return Fault{Kind: linkKinds[random.IntN(len(linkKinds))], Delay: long(random)}
+	}
+	return Fault{Kind: frameKinds[random.IntN(len(frameKinds))], Delay: short(random)}
+}
+
+func (c *chaos) login(conn *Conn) Fault {
+	random := c.source(conn)
+	if random.Float64() >= c.rate {
+		return Fault{}
+	}
+	return Fault{Kind: []Kind{SlowLogin, FailLogin}[random.IntN(2)], Delay: long(random)}
+}
+
+func (c *chaos) connection() Fault {
+	if c.connections.Float64() >= c.rate {
+		return Fault{}
+	}
+	return Fault{Kind: RefuseConnection}
 }

@@ -113,13 +113,19 @@ func (f *Fault) lags(e *Endpoint) bool {
 	return e.Class == Place // it is the placement that lags, whichever request shows it
 }
 
-// Inject queues a fault behind those that are waiting.
+// Inject queues a fault behind those that are waiting. One that hits a link first strikes the open connections.
 func (s *Site) Inject(f Fault) error {
 	if err := s.check(f); err != nil {
 		return err
 	}
 	if f.Times == 0 {
 		f.Times = 1
+	}
+	if slices.Contains(linkKinds, f.Kind) && s.strike(f) && f.Times > 0 {
+		f.Times--
+	}
+	if f.Times == 0 {
+		return nil
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -129,9 +135,10 @@ func (s *Site) Inject(f Fault) error {
 
 func (s *Site) check(f Fault) error {
 	fits := func(e Endpoint) bool { return f.hits(&e) }
+	kinds := slices.Concat(requestKinds, streamKinds)
 	switch {
-	case !slices.Contains(requestKinds, f.Kind):
-		return fmt.Errorf("unknown fault kind %.40q: use one of %v", f.Kind, requestKinds)
+	case !slices.Contains(kinds, f.Kind):
+		return fmt.Errorf("unknown fault kind %.40q: use one of %v", f.Kind, kinds)
 	case !slices.Contains(targets, f.On):
 		return fmt.Errorf("unknown fault target %.40q: use one of the Target constants", f.On)
 	case !slices.Contains(targets, f.From), f.From == Streams:
@@ -145,8 +152,12 @@ func (s *Site) check(f Fault) error {
 	case slices.Contains(s.ownPages, f.Status):
 		return fmt.Errorf("%w: a page with status %d is this provider's own, and means that nothing was forwarded",
 			errors.ErrUnsupported, f.Status)
-	case f.Delay < 0, f.Delay == 0 && f.Kind == LagLookups:
+	case f.Delay < 0, f.Delay == 0 && slices.Contains([]Kind{LagLookups, Stall, SlowLogin}, f.Kind):
 		return fmt.Errorf("%s needs a Delay above zero", f.Kind)
+	case slices.ContainsFunc(s.api.Sockets, f.fits):
+		return nil
+	case slices.Contains(streamKinds, f.Kind), f.On == Streams:
+		return fmt.Errorf("%w: no such stream of this provider can suffer %s", errors.ErrUnsupported, f.Kind)
 	case !slices.ContainsFunc(s.api.Endpoints, fits):
 		return fmt.Errorf("%w: no such request to this provider can suffer %s", errors.ErrUnsupported, f.Kind)
 	}

@@ -45,6 +45,7 @@ type Env struct {
 // API declares one provider's protocol. Its functions are called from many goroutines at once.
 type API struct {
 	Endpoints []Endpoint
+	Sockets   []Socket
 	// Read gives a request's parameters. Nil: ReadParams.
 	Read Reader
 	// Authenticate checks a request to a Signed endpoint.

@@ -185,6 +185,12 @@ func (l *Limiter) Charge(now time.Time, costs ...Cost) {
 	l.charge(now, costs)
 }
 
+func (l *Limiter) countRefusal() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.refused++
+}
+
 // Refused counts the draws that would have passed a limit.
 func (l *Limiter) Refused() int {
 	l.mu.Lock()

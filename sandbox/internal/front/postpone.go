@@ -62,9 +62,15 @@ func (s *Site) CatchUp() {
 	if s.built.Load() && s.Engine != nil {
 		s.Engine.Tick()
 	}
+	for _, c := range s.connections() {
+		select {
+		case c.wake <- struct{}{}:
+		default:
+		}
+	}
 }
 
-// Heal ends all faults, lands the delayed requests at once and ends all lag.
+// Heal ends all faults, lands the delayed requests at once, ends all lag and stalls, and closes the dead links.
 func (s *Site) Heal() {
 	s.mu.Lock()
 	s.faults, s.chaos = nil, nil
@@ -73,12 +79,19 @@ func (s *Site) Heal() {
 	if s.built.Load() && s.Engine != nil {
 		s.Engine.Reveal()
 	}
+	for _, c := range s.connections() {
+		c.link.heal()
+	}
 }
 
-// Close is a Heal after which nothing is spoiled or delayed.
+// Close is a Heal after which nothing is spoiled or delayed. It cuts every socket, and waits for it to end.
 func (s *Site) Close() {
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()
 	s.Heal()
+	for _, c := range s.connections() {
+		c.link.abort()
+	}
+	s.serving.Wait()
 }

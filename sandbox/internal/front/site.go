@@ -36,6 +36,11 @@ type Site struct {
 	postponed      map[*postponed]bool
 	total, spoiled int
 	closed         bool
+
+	conns    map[*Conn]bool
+	lastConn int
+	sockets  SocketCounts
+	serving  sync.WaitGroup // the connections, which net/http forgets once they are upgraded
 }
 
 // Plan gives a site that is built when it is first used: seeding is the costly part of a sandbox, and most tests use one
@@ -44,6 +49,7 @@ func Plan(p Provider, clock func() time.Time, rateLimits bool) *Site {
 	s := &Site{
 		Env:      Env{Credentials: p.Credentials, Limiter: &Limiter{Enforced: rateLimits}, Tokens: &Tokens{}},
 		ownPages: p.OwnPages, mux: http.NewServeMux(), clock: clock, postponed: map[*postponed]bool{},
+		conns: map[*Conn]bool{},
 	}
 	started := clock()
 	s.Build = sync.OnceValue(func() error { return s.build(p, started) })
@@ -77,6 +83,9 @@ func (s *Site) build(p Provider, started time.Time) error {
 	}
 	for pattern, endpoints := range byPattern {
 		s.mux.HandleFunc(pattern, func(w http.ResponseWriter, r *http.Request) { s.serve(w, r, endpoints) })
+	}
+	for _, socket := range s.api.Sockets {
+		s.mux.HandleFunc(socket.Pattern, func(w http.ResponseWriter, r *http.Request) { s.upgrade(w, r, socket) })
 	}
 	return nil
 }
