@@ -194,7 +194,7 @@ func TestLedgerShowsOneExchangeAsItsClientSeesIt(t *testing.T) {
 	require.NoError(t, err)
 	w := x.Withdrawals()[0]
 	assert.Equal(t, "rExample 0012345 25 {XRP 0.25}", strings.TrimSpace(fmt.Sprintln(w.Address, w.Memo, w.Amount, w.Fee)))
-	assert.Equal(t, "[{BTC 100.000998 0} {ETH 1000 0} {USDT 50 0} {XRP 999974.75 0}]", fmt.Sprint(x.Balances()))
+	assert.Equal(t, "[{BTC 100.000998 0 0} {ETH 1000 0 0} {USDT 50 0 0} {XRP 999974.75 0 0}]", fmt.Sprint(x.Balances()))
 	assert.Empty(t, s.Exchange("bw").Orders())
 }
 
