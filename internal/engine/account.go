@@ -33,6 +33,7 @@ type Network struct {
 	Name          string
 	Fee           decimal.Decimal // of a withdrawal, in the asset
 	MinAmount     decimal.Decimal // of a withdrawal, as it arrives
+	Suspended     bool            // for deposits and withdrawals alike
 	Address, Memo string          // where the account's deposits go; Memo is empty if the chain has none
 }
 

@@ -1,7 +1,7 @@
 package engine
 
 import (
-	"slices"
+	"sort"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/shopspring/decimal"
@@ -68,8 +68,9 @@ func (e *Engine) Matches(q Query, keep func(*Trade) bool) []Match {
 			return nil
 		}
 		o := e.byOrderID[id]
-		i := slices.IndexFunc(o.fills, func(f *Fill) bool { return f.TradeSeq == t.Seq })
-		return &Party{Order: *o, Fee: o.fills[i].Fee}
+		fills := o.fills.entries
+		i := sort.Search(len(fills), func(i int) bool { return fills[i].row.TradeSeq >= t.Seq })
+		return &Party{Order: *o, Fee: fills[i].row.Fee}
 	}
 	var matches []Match
 	for _, t := range e.tapeOf(q.Of).trades.page(q, func(t *Trade) bool {

@@ -24,8 +24,14 @@ type Options struct {
 	List func(*Market) error
 	// OrderID, DepositID and WithdrawalID spell a sequence number as clients see it. Nil: in decimal.
 	OrderID, DepositID, WithdrawalID func(seq int64, at time.Time) string
+	// StopID spells the id of a stop that is kept apart, and ListID that of a list. No order may have the same. Nil:
+	// "stop-" and "list-" before the number.
+	StopID, ListID func(seq int64, at time.Time) string
 	// FillID spells a fill's id as clients see it. Nil: its TradeSeq, in decimal.
 	FillID func(*Fill) string
+	// FeeInQuote charges every fee in the quote asset, so that a buyer pays it on top of the cost, and holds it too.
+	// Otherwise it comes out of the asset received.
+	FeeInQuote bool
 	// Networks renames the seeded networks: ERC20, TRC20, BTC and XRP.
 	Networks map[string]string
 	// WholeUnits cuts every cost and fee to its asset's Decimals, as a blockchain must, and counts an order as filled
@@ -33,6 +39,8 @@ type Options struct {
 	WholeUnits bool
 	// MaxOpen and MaxOpenPerMarket cap the account's open orders. Zero: no cap.
 	MaxOpen, MaxOpenPerMarket int
+	// MaxStopsPerMarket caps the waiting stops. Zero: no cap.
+	MaxStopsPerMarket int
 }
 
 // Engine is one provider's books and account.
@@ -49,11 +57,19 @@ type Engine struct {
 	assets     []*asset
 	byAsset    map[string]*asset
 
-	byOrderID              map[string]*Order
-	orders, open, byClient index[Order]
-	fills                  index[Fill]
-	lagging                []lag
-	nextExpiry             time.Time
+	permissions              exchange.Permissions
+	ledger                   []*Order
+	byOrderID                map[string]*Order
+	orders, stopsApart       register
+	lists, openLists         index[orderList]
+	listByID, listByClientID map[string]*orderList
+	fills                    index[Fill]
+	lagging                  []lag
+
+	expiries expiries
+	switches map[string]armed // by tag
+	timer    *time.Timer
+	timerDue time.Time
 
 	deposits, withdrawals index[Transfer]
 	withdrawalIDs         map[string]bool
@@ -63,6 +79,7 @@ type Engine struct {
 	feeds    []*Feed
 	eventSeq int64
 	// What the present step has done.
+	due           []*Order // stops that are about to fire
 	events        []Event
 	changedBooks  []*market
 	changedPurses []purse
@@ -81,13 +98,21 @@ func New(opts Options, clock func() time.Time) *Engine {
 			*id = func(seq int64, _ time.Time) string { return strconv.FormatInt(seq, 10) }
 		}
 	}
+	if opts.StopID == nil {
+		opts.StopID = func(seq int64, _ time.Time) string { return "stop-" + strconv.FormatInt(seq, 10) }
+	}
+	if opts.ListID == nil {
+		opts.ListID = func(seq int64, _ time.Time) string { return "list-" + strconv.FormatInt(seq, 10) }
+	}
 	if opts.FillID == nil {
 		opts.FillID = func(f *Fill) string { return strconv.FormatInt(f.TradeSeq, 10) }
 	}
 	return &Engine{
 		opts: opts, clock: clock,
 		bySymbol: map[string]*market{}, byMarketID: map[string]*market{}, byAsset: map[string]*asset{},
-		byOrderID: map[string]*Order{}, withdrawalIDs: map[string]bool{},
+		byOrderID: map[string]*Order{}, withdrawalIDs: map[string]bool{}, switches: map[string]armed{},
+		listByID: map[string]*orderList{}, listByClientID: map[string]*orderList{},
+		permissions: exchange.Permissions{Read: true, Trade: true, Withdraw: true},
 	}
 }
 
@@ -103,40 +128,15 @@ func (e *Engine) lock() {
 			return !l.order.hidden
 		})
 	}
-	if !e.nextExpiry.IsZero() && !e.now.Before(e.nextExpiry) {
-		e.expire()
-		e.publish()
-	}
+	e.runDue()
 }
 
+// unlock ends the step.
 func (e *Engine) unlock() {
 	defer e.mu.Unlock()
+	e.fireDue()
 	e.publish()
-}
-
-// Tick does what has fallen due by the clock. Any call does so too, but a feed's reader makes none while it waits, so
-// whoever moves the clock must call this.
-func (e *Engine) Tick() {
-	e.lock()
-	defer e.unlock()
-}
-
-func (e *Engine) expire() {
-	e.nextExpiry = time.Time{}
-	for _, o := range slices.Backward(e.open.of("").rows()) {
-		if !o.Expires.IsZero() && !e.now.Before(o.Expires) {
-			e.takeOff(o, exchange.Canceled, Expired)
-			o.Updated = o.Expires
-		} else {
-			e.watchExpiry(o)
-		}
-	}
-}
-
-func (e *Engine) watchExpiry(o *Order) {
-	if !o.Expires.IsZero() && (e.nextExpiry.IsZero() || o.Expires.Before(e.nextExpiry)) {
-		e.nextExpiry = o.Expires
-	}
+	e.setTimer()
 }
 
 // Reveal ends every order's Lag.

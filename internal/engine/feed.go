@@ -12,14 +12,15 @@ import (
 // trades and the changes to orders as they happened, one change for each book that it touched, and the balances. An
 // order's Lag hides nothing from a feed. While no feed is open, no event is built.
 
-// Event is one thing that happened. Exactly one of Order, Trade, Book and Balances is set. Feeds share what those point
-// to, so it must not be changed.
+// Event is one thing that happened. Exactly one of Order, List, Trade, Book and Balances is set. Feeds share what those
+// point to, so it must not be changed.
 type Event struct {
 	Seq    int64 // rises over the whole engine, with gaps
 	Time   time.Time
 	Symbol string // empty with Balances
 
 	Order    *OrderChange
+	List     *List // before its legs are Placed, and after both have ended
 	Trade    *Trade
 	Book     *BookChange
 	Balances []BalanceChange
@@ -33,7 +34,7 @@ const (
 	Placed    Change = iota
 	Traded           // one fill. The one that completes the order carries the status Filled, and no Ended follows
 	Ended            // any other end; Order.End says why
-	Triggered        // a stop fired
+	Triggered        // a stop fired and was not refused. One that is kept apart has ended with that, and its child is Placed next
 	Amended
 )
 
@@ -69,6 +70,9 @@ type Feed struct {
 func (e *Engine) Subscribe(keep func(*Event) bool) *Feed {
 	e.lock()
 	defer e.unlock()
+	for _, m := range e.markets {
+		m.ready()
+	}
 	f := &Feed{engine: e, keep: keep, ready: make(chan struct{}, 1)}
 	e.feeds = append(e.feeds, f)
 	return f

@@ -28,6 +28,7 @@ type Page[T any] struct {
 type journal[T any] struct {
 	entries []entry[T]
 	slack   int64
+	removed int // entries whose row is nil
 }
 
 type entry[T any] struct {
@@ -44,18 +45,32 @@ func (j *journal[T]) add(seq int64, at time.Time, row *T) {
 	j.entries = append(j.entries, en)
 }
 
+// remove leaves a gap in place of the row, as closing each at once would cost a copy of the whole journal. Gaps at the
+// ends are dropped, and the rest when they outnumber the rows.
 func (j *journal[T]) remove(seq int64) {
 	i := sort.Search(len(j.entries), func(i int) bool { return j.entries[i].seq >= seq })
-	j.entries = slices.Delete(j.entries, i, i+1)
+	j.entries[i].row = nil
+	j.removed++
+	for len(j.entries) > 0 && j.entries[len(j.entries)-1].row == nil {
+		j.entries, j.removed = j.entries[:len(j.entries)-1], j.removed-1
+	}
+	for len(j.entries) > 0 && j.entries[0].row == nil {
+		j.entries, j.removed = j.entries[1:], j.removed-1
+	}
+	if j.removed > j.len() {
+		j.entries, j.removed = slices.DeleteFunc(j.entries, func(en entry[T]) bool { return en.row == nil }), 0
+	}
 }
 
-func (j *journal[T]) len() int { return len(j.entries) }
+func (j *journal[T]) len() int { return len(j.entries) - j.removed }
 
 // rows gives a list that stays valid while the journal changes.
 func (j *journal[T]) rows() []*T {
-	rows := make([]*T, len(j.entries))
-	for i, en := range j.entries {
-		rows[i] = en.row
+	rows := make([]*T, 0, j.len())
+	for _, en := range j.entries {
+		if en.row != nil {
+			rows = append(rows, en.row)
+		}
 	}
 	return rows
 }
@@ -69,7 +84,7 @@ func (j *journal[T]) page(q Query, keep func(*T) bool) Page[T] {
 		return j.entries[i].seq > q.After && (!hasSince || j.entries[i].peak >= since)
 	})
 	hi := sort.Search(len(j.entries), func(i int) bool {
-		return q.Before != 0 && j.entries[i].seq >= q.Before || hasUntil && j.entries[i].peak-j.slack >= until
+		return (q.Before != 0 && j.entries[i].seq >= q.Before) || (hasUntil && j.entries[i].peak-j.slack >= until)
 	})
 
 	page, matches := Page[T]{Rows: []T{}}, 0
@@ -78,15 +93,20 @@ func (j *journal[T]) page(q Query, keep func(*T) bool) Page[T] {
 		if q.Newest {
 			en = &j.entries[hi-1-n]
 		}
-		if hasSince && en.at < since || hasUntil && en.at >= until || keep != nil && !keep(en.row) {
+		outside := (hasSince && en.at < since) || (hasUntil && en.at >= until)
+		if en.row == nil || outside || (keep != nil && !keep(en.row)) {
 			continue
 		}
-		if matches++; matches <= q.Offset {
+		matches++
+		if matches <= q.Offset {
 			continue
 		}
 		if q.Limit == 0 || len(page.Rows) < q.Limit {
 			page.Rows = append(page.Rows, *en.row)
-		} else if page.More = true; !q.Count {
+			continue
+		}
+		page.More = true
+		if !q.Count {
 			break
 		}
 	}

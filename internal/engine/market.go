@@ -37,6 +37,9 @@ type market struct {
 	base, quote *asset
 	bids, asks  side
 	tape        tape
+	stops       stops
+	shape       shape
+	centre      decimal.Decimal // if not zero, the other traders' orders are yet to be laid out around this price
 
 	version     int64 // of the book
 	bookUpdated time.Time
@@ -85,6 +88,7 @@ func (e *Engine) AddMarket(rules exchange.Market) error {
 			base:    e.list(Asset{Name: next.Base, Decimals: defaultDecimals}),
 			quote:   e.list(Asset{Name: next.Quote, Decimals: defaultDecimals}),
 			bids:    side{buys: true},
+			stops:   stops{below: side{buys: true}},
 			version: 1, bookUpdated: e.now,
 		}
 		e.markets, e.bySymbol[next.Symbol] = append(e.markets, m), m
@@ -117,7 +121,7 @@ func (e *Engine) complete(m exchange.Market) (exchange.Market, error) {
 		if !fee.Valid {
 			*fee = decimal.NewNullDecimal(e.opts.Fee)
 		}
-		if !bounded(fee.Decimal) || fee.Decimal.Abs().GreaterThanOrEqual(decimal.NewFromInt(1)) {
+		if !isRate(fee.Decimal) {
 			return m, fmt.Errorf("%w: a fee of %s is not a fraction, such as 0.001", ErrInvalid, m.Symbol)
 		}
 	}
@@ -157,4 +161,13 @@ func (e *Engine) listed(symbol string) (*market, error) {
 		return nil, fmt.Errorf("%w: %.70q: spell it like BTC/USDT, or add it first", ErrNoMarket, symbol)
 	}
 	return m, nil
+}
+
+// trading is listed for a control that needs the market to be open.
+func (e *Engine) trading(symbol string) (*market, error) {
+	m, err := e.listed(symbol)
+	if err == nil && !m.Active {
+		return nil, fmt.Errorf("%w: add %s again first", ErrDelisted, symbol)
+	}
+	return m, err
 }

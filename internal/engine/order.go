@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"fmt"
-	"slices"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
@@ -10,9 +8,15 @@ import (
 )
 
 // Request is an order to place. A market order has either Amount or QuoteAmount, on either side; with a Price it is
-// refused (ErrWorstPrice) if it would reach a level beyond that.
+// refused (ErrWorstPrice) if it would reach a level beyond that. Of the OrderRequest, Trigger and Replaces are not read:
+// those are Stop and Amend.
 type Request struct {
 	exchange.OrderRequest
+	Stop Stop
+	// SelfTrade is what happens when it would take one of the account's own orders.
+	SelfTrade SelfTrade
+	// Tag names the dead man's switch that cancels it, besides the one with no tag.
+	Tag string
 	// ID is the id that clients see. Empty: from Options.OrderID. An ID can be used once.
 	ID string
 	// FlatFee, if it names an asset, replaces the market's rates. It is reserved whole with the order, and each fill
@@ -36,17 +40,35 @@ type Request struct {
 	Data any
 }
 
+// SelfTrade is a rule for two orders of the account that meet. The taker's decides.
+type SelfTrade uint8
+
+// The rules.
+const (
+	AllowSelfTrade SelfTrade = iota
+	ExpireMaker              // the resting order ends, and the taker goes on
+	ExpireTaker
+	ExpireBoth
+)
+
 // End is why an order stopped short of its amount.
 type End int
 
 // The ends.
 const (
-	NotShort  End = iota // it is open, or it filled
-	ByUser               // Cancel or CancelAll
-	NoMatch              // what the book could not fill of an IOC, FOK or market order
-	WouldTake            // post-only
-	Expired              // Request.Expires
-	NoFunds              // Request.Shrink or Request.KeepUnfunded
+	NotShort   End = iota // it is open, or it filled
+	ByUser                // Cancel or CancelAll
+	NoMatch               // what the book could not fill of an IOC, FOK or market order
+	WouldTake             // post-only
+	Expired               // Request.Expires
+	NoFunds               // Request.Shrink or Request.KeepUnfunded, or a stop that fired without the funds
+	Refused               // a stop that fired and broke one of its market's rules
+	Fired                 // a stop that is kept apart placed its child
+	OtherLeg              // the other leg of its list fired or traded
+	Exhausted             // an amendment left nothing to fill
+	BySwitch              // CancelAfter
+	SelfTraded            // Request.SelfTrade
+	Delisted              // Delist
 )
 
 // Order is one of the account's orders. Its ID and Type are always set.
@@ -60,9 +82,24 @@ type Order struct {
 	Fee              exchange.Fee    // paid so far; its Asset is always set
 	Created, Updated time.Time
 
-	hidden  bool
-	resting *resting
-	fills   []*Fill
+	Limit      decimal.Decimal // the price at which it last went to the book; zero at market, and for a stop until then
+	Amendments int
+
+	// Of a stop.
+	Waiting         bool
+	Fired, Tracking time.Time       // when it fired, and when it began to trail; zero: not yet
+	FiredAt, Best   decimal.Decimal // the price that met its trigger, and the best since it began to trail
+	Child           string          // the id of the order that it placed, if it is kept apart
+
+	// Of a part of something larger.
+	Parent, ParentClientID string // those of the stop that placed it, or of its list
+	ListSeq                int64  // zero: it is in no list
+
+	hidden                bool
+	resting, below, above *resting // its places on the book and among the stops
+	list                  *orderList
+	held, heldFee         decimal.Decimal
+	fills                 journal[Fill]
 }
 
 // Left is the unfilled amount, in the unit that was ordered.
@@ -85,6 +122,7 @@ func (o *Order) AveragePrice() decimal.Decimal {
 type Fill struct {
 	Seq                 int64
 	TradeSeq, OrderSeq  int64
+	ListSeq             int64 // of its order
 	OrderID, ClientID   string
 	Symbol, MarketID    string
 	Side                exchange.Side
@@ -94,54 +132,6 @@ type Fill struct {
 	Time                time.Time
 
 	order *Order
-}
-
-// Order finds an order by its id.
-func (e *Engine) Order(id string) (Order, bool) {
-	e.lock()
-	defer e.unlock()
-	if o := e.byOrderID[id]; o != nil && !o.hidden {
-		return *o, true
-	}
-	return Order{}, false
-}
-
-// OrderByClientID finds the newest order with the client id; an empty symbol is any market.
-func (e *Engine) OrderByClientID(symbol, clientID string) (Order, bool) {
-	if page := e.OrdersByClientID(clientID, Query{Of: symbol, Newest: true, Limit: 1}, nil); len(page.Rows) > 0 {
-		return page.Rows[0], true
-	}
-	return Order{}, false
-}
-
-// Orders lists the orders, open or not, that keep accepts; a nil keep accepts all.
-func (e *Engine) Orders(q Query, keep func(*Order) bool) Page[Order] {
-	return e.listOrders(&e.orders, q.Of, q, keep)
-}
-
-// OpenOrders is Orders for the open ones, and does not visit the others.
-func (e *Engine) OpenOrders(q Query, keep func(*Order) bool) Page[Order] {
-	return e.listOrders(&e.open, q.Of, q, keep)
-}
-
-// OrdersByClientID is Orders for those with the client id, and does not visit the others.
-func (e *Engine) OrdersByClientID(clientID string, q Query, keep func(*Order) bool) Page[Order] {
-	return e.listOrders(&e.byClient, clientID, q, func(o *Order) bool {
-		return (q.Of == "" || o.Symbol == q.Of) && (keep == nil || keep(o))
-	})
-}
-
-func (e *Engine) listOrders(in *index[Order], key string, q Query, keep func(*Order) bool) Page[Order] {
-	e.lock()
-	defer e.unlock()
-	return in.of(key).page(q, func(o *Order) bool { return !o.hidden && (keep == nil || keep(o)) })
-}
-
-// Ledger lists every order, oldest first, whatever its Lag.
-func (e *Engine) Ledger() []Order {
-	e.lock()
-	defer e.unlock()
-	return e.orders.of("").page(Query{}, nil).Rows
 }
 
 // Fills lists the account's fills that keep accepts; a nil keep accepts all.
@@ -157,65 +147,9 @@ func (e *Engine) OrderFills(id string, q Query) Page[Fill] {
 	defer e.unlock()
 	var fills journal[Fill]
 	if o := e.byOrderID[id]; o != nil {
-		for _, f := range o.fills {
-			fills.add(f.Seq, f.Time, f)
-		}
+		fills = o.fills
 	}
 	return fills.page(q, nil)
-}
-
-// Cancel ends an open order; an empty symbol is any market. With ErrClosed it gives the order as it had ended.
-func (e *Engine) Cancel(symbol, id string) (Order, error) {
-	e.lock()
-	defer e.unlock()
-	o := e.byOrderID[id]
-	switch {
-	case o == nil || symbol != "" && o.Symbol != symbol:
-		return Order{}, ErrNoOrder
-	case o.Status != exchange.Open:
-		return *o, ErrClosed
-	}
-	e.takeOff(o, exchange.Canceled, ByUser)
-	return *o, nil
-}
-
-// CancelAll ends a market's open orders, or with an empty symbol all, and lists them oldest first.
-func (e *Engine) CancelAll(symbol string) []Order {
-	e.lock()
-	defer e.unlock()
-	open := e.open.of(symbol).rows()
-	ended := make([]Order, len(open))
-	for i, o := range slices.Backward(open) { // from the end, where removing costs least
-		e.takeOff(o, exchange.Canceled, ByUser)
-		ended[i] = *o
-	}
-	return ended
-}
-
-// Fill has another trader take an amount of a resting order at its price, wherever it stands in the queue. A zero
-// amount is all that is left.
-func (e *Engine) Fill(id string, amount decimal.Decimal) error {
-	e.lock()
-	defer e.unlock()
-	o := e.byOrderID[id]
-	if o == nil {
-		return fmt.Errorf("%w: %.70q", ErrNoOrder, id)
-	}
-	m := e.bySymbol[o.Symbol]
-	switch {
-	case o.Status != exchange.Open:
-		return fmt.Errorf("%w: %s is %s", ErrClosed, id, o.Status)
-	case !quantities(amount):
-		return fmt.Errorf("%w: the amount is negative or of absurd size", ErrInvalid)
-	case amount.IsZero():
-		amount = o.Left()
-	case amount.GreaterThan(o.Left()):
-		return fmt.Errorf("%w: only %s is left of %s", ErrAmountLarge, o.Left(), id)
-	case !onStep(amount, m.AmountStep):
-		return fmt.Errorf("%w: %s is no multiple of %s", ErrAmountStep, amount, m.AmountStep)
-	}
-	e.trade(m, opposite(o.Side), take{from: o.resting, amount: amount})
-	return nil
 }
 
 // AllFills lists every fill, oldest first, whatever its order's Lag.
@@ -223,12 +157,4 @@ func (e *Engine) AllFills() []Fill {
 	e.lock()
 	defer e.unlock()
 	return e.fills.of("").page(Query{}, nil).Rows
-}
-
-// UnifiedFill gives a fill as a client sees it.
-func (e *Engine) UnifiedFill(f Fill) exchange.Fill {
-	return exchange.Fill{
-		ID: e.opts.FillID(&f), OrderID: f.OrderID, Symbol: f.Symbol, Side: f.Side, Price: f.Price, Amount: f.Amount,
-		Cost: f.Cost, Fee: f.Fee, Maker: f.Maker, Time: f.Time,
-	}
 }

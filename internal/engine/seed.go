@@ -82,6 +82,7 @@ func (e *Engine) SeedMarket(name string, m exchange.Market, price, lot decimal.D
 			s.add(nil, steps(p.price+int64(2*i-1)*away, p.priceStep), steps(amount, p.amountStep))
 		}
 	}
+	listed.shape = shape{bids: Plain(listed.bids.top(0)), asks: Plain(listed.asks.top(0))}
 	return nil
 }
 

@@ -30,6 +30,7 @@ func (e *Engine) Snapshot(symbol string, depth int) Snapshot {
 	if m == nil {
 		return Snapshot{}
 	}
+	m.ready()
 	return Snapshot{Version: m.version, Updated: m.bookUpdated, Bids: m.bids.top(depth), Asks: m.asks.top(depth)}
 }
 
@@ -105,12 +106,16 @@ func rank(bids bool, a, b decimal.Decimal) int {
 	return a.Cmp(b)
 }
 
-// bookChanged notes that the present step changes the level at a price.
-func (e *Engine) bookChanged(m *market, s *side, price decimal.Decimal) {
+// bookTouched notes that the present step changes a book.
+func (e *Engine) bookTouched(m *market) {
 	if !m.bookChanged {
 		m.bookChanged = true
 		e.changedBooks = append(e.changedBooks, m)
 	}
+}
+
+func (e *Engine) levelChanged(m *market, s *side, price decimal.Decimal) {
+	e.bookTouched(m)
 	if e.watched() {
 		s.changed = append(s.changed, price)
 	}
@@ -155,7 +160,7 @@ func (e *Engine) RecordBooks(symbol string, depth int) (*BookHistory, error) {
 		return nil, err
 	}
 	h := &BookHistory{engine: e, depth: depth, seed: maphash.MakeSeed(), seen: map[uint64]bool{}}
-	h.remember(m)
+	h.remember(m.ready())
 	m.histories = append(m.histories, h)
 	return h, nil
 }

@@ -97,6 +97,7 @@ func (e *Engine) quoteOf(symbol string) Quote {
 	if m == nil {
 		return Quote{}
 	}
+	m.ready()
 	return Quote{Last: m.tape.last, Bid: m.bids.best(), Ask: m.asks.best()}
 }
 

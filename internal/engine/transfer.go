@@ -70,8 +70,12 @@ func (e *Engine) Withdraw(w Withdrawal) (Transfer, error) {
 		via, ok = Network{}, true
 	}
 	switch {
+	case !e.permissions.Withdraw:
+		return Transfer{}, ErrPermission
 	case !ok:
 		return Transfer{}, ErrNoNetwork
+	case via.Suspended:
+		return Transfer{}, ErrSuspended
 	case !quantities(w.Amount, w.ChainFee.Amount) || w.Amount.IsZero():
 		return Transfer{}, ErrInvalid
 	case w.Address == "" || strings.ContainsFunc(w.Address, unicode.IsSpace),
