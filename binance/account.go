@@ -1,42 +1,50 @@
 package binance
 
 import (
-	"cmp"
 	"context"
 	"errors"
+	"slices"
 	"strings"
-	"time"
 
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 var (
-	getBalances    = signed("balances", "GET", "account", weighs(20))
-	getCoins       = wallet("networks", "GET", "config/getall", walletByAddress, 10)
-	getAddress     = wallet("deposit address", "GET", "deposit/address", walletByAddress, 10)
-	getDeposits    = wallet("deposits", "GET", "deposit/hisrec", walletByAddress, 1)
-	getWithdrawals = wallet("withdrawals", "GET", "withdraw/history", walletByAccount, 18_000)
-	postWithdrawal = wallet("withdraw", "POST", "withdraw/apply", walletByAccount, 900)
+	getAccount      = signed("balances", "GET", "account", weighs(20))
+	getCommission   = signed("trading fees", "GET", "account/commission", weighs(20))
+	getUSFees       = wallet("trading fees", "GET", "asset/query/trading-fee", byAddress, 1)
+	getRestrictions = wallet("permissions", "GET", "account/apiRestrictions", byAddress, 1)
+	getFunding      = onlyReads(wallet("holdings", "POST", "asset/get-funding-asset", byAddress, 1))
 )
 
-func wallet(op, method, path string, budget func(path string) httpx.Limit, weight int) *httpx.Endpoint {
-	path = "/sapi/v1/capital/" + path
-	return &httpx.Endpoint{Op: op, Method: method, Path: path, Signed: true, Limits: []httpx.Limit{budget(path).Times(weight)}}
+func onlyReads(ep *driverkit.Endpoint) *driverkit.Endpoint {
+	ep.Effect = exchange.Reads
+	return ep
 }
 
 type balanceRow struct {
-	Asset  string       `json:"asset"`
-	Free   wire.Decimal `json:"free"`
-	Locked wire.Decimal `json:"locked"`
+	Asset  string            `json:"asset"`
+	Free   driverkit.Decimal `json:"free"`
+	Locked driverkit.Decimal `json:"locked"`
+	Frozen driverkit.Decimal `json:"freeze"` // only in the funding wallet
 }
 
-func (b balanceRow) Validate() error { return wire.Require("a balance", b.Free, b.Locked) }
+func (b balanceRow) Validate() error {
+	if b.Asset == "" {
+		return errors.New("a balance lacks its asset")
+	}
+	return driverkit.Require("a balance", b.Free, b.Locked)
+}
+
+func (b balanceRow) holding(wallet, asset string) exchange.Holding {
+	return exchange.Holding{Wallet: wallet, Asset: asset, Amount: b.Free.Value.Add(b.Locked.Value).Add(b.Frozen.Value)}
+}
 
 type accountReply struct {
-	Balances wire.List[balanceRow] `json:"balances"`
+	Balances driverkit.List[balanceRow] `json:"balances"`
 }
 
 func (a accountReply) Validate() error {
@@ -46,149 +54,143 @@ func (a accountReply) Validate() error {
 	return a.Balances.Validate()
 }
 
+// receiptPrefix begins the names under which the spot wallet lists what is lent to Earn: LDUSDT stands for USDT.
+const receiptPrefix = "LD"
+
+// lent gives the asset that a balance is a receipt for, if it is one. No order can spend a receipt.
+func (d *driver) lent(asset string) (underlying string, isReceipt bool) {
+	underlying, isReceipt = strings.CutPrefix(asset, receiptPrefix)
+	listed := d.lookalikes.Load()
+	if asset == "LDO" || underlying == "" || (listed != nil && slices.Contains(*listed, asset)) {
+		return asset, false
+	}
+	return underlying, isReceipt
+}
+
+// noteLookalikes keeps a coin that is listed after LDO, and named like it, from being taken for a receipt.
+func (d *driver) noteLookalikes(markets []exchange.Market) {
+	var assets []string
+	for _, m := range markets {
+		for _, asset := range []string{m.Base, m.Quote} {
+			if strings.HasPrefix(asset, receiptPrefix) {
+				assets = append(assets, asset)
+			}
+		}
+	}
+	d.lookalikes.Store(&assets)
+}
+
+// spendable leaves out the receipts.
+func (d *driver) spendable(rows []balanceRow) []exchange.Balance {
+	balances := make([]exchange.Balance, 0, len(rows))
+	for _, b := range rows {
+		if _, isReceipt := d.lent(b.Asset); !isReceipt {
+			balances = append(balances, exchange.Balance{Asset: b.Asset, Available: b.Free.Value, Locked: b.Locked.Value})
+		}
+	}
+	return balances
+}
+
 func (d *driver) Balances(ctx context.Context) ([]exchange.Balance, error) {
-	var reply accountReply
-	err := d.call(ctx, getBalances, &reply, "omitZeroBalances", "true")
-	return wire.Map(reply.Balances, func(b balanceRow) exchange.Balance {
-		return exchange.Balance{Asset: b.Asset, Available: b.Free.Value, Locked: b.Locked.Value}
-	}), err
+	account, err := call[accountReply](ctx, d, getAccount, "omitZeroBalances", "true")
+	return d.spendable(account.Balances), err
 }
 
-type coinRow struct {
-	Coin     string       `json:"coin"`
-	Networks []networkRow `json:"networkList"`
+func (d *driver) Holdings(ctx context.Context) ([]exchange.Holding, error) {
+	account, err := call[accountReply](ctx, d, getAccount, "omitZeroBalances", "true")
+	if err != nil {
+		return nil, err
+	}
+	funding, err := call[driverkit.List[balanceRow]](ctx, d, getFunding)
+	if err != nil {
+		return nil, err
+	}
+	var holdings []exchange.Holding
+	for _, b := range account.Balances {
+		if underlying, isReceipt := d.lent(b.Asset); isReceipt {
+			holdings = append(holdings, b.holding(exchange.WalletEarn, underlying))
+		} else {
+			holdings = append(holdings, b.holding(exchange.WalletTrading, b.Asset))
+		}
+	}
+	for _, b := range funding {
+		holdings = append(holdings, b.holding(exchange.WalletFunding, b.Asset))
+	}
+	return holdings, nil
 }
 
-func (c coinRow) Validate() error {
-	if c.Coin == "" {
-		return errors.New("a coin lacks its name")
+// commission is one of the parts that a fee is the sum of. A trade pays the rate of its role and that of its side.
+type commission struct{ Maker, Taker, Buyer, Seller driverkit.Decimal }
+
+type commissionReply struct {
+	Symbol   string     `json:"symbol"`
+	Standard commission `json:"standardCommission"`
+	Tax      commission `json:"taxCommission"`
+	Special  commission `json:"specialCommission"`
+}
+
+func (c commissionReply) Validate() error {
+	return driverkit.Require("a commission", c.Standard.Maker, c.Standard.Taker)
+}
+
+// TradingFees gives the rates of the dearer side. It leaves out the discount for paying in BNB, which holds only while
+// the account has enough of that.
+func (d *driver) TradingFees(ctx context.Context, m exchange.Market) (exchange.FeeRates, error) {
+	if d.Site().Name == siteUS {
+		return d.tradingFeesUS(ctx, m)
+	}
+	reply, err := call[commissionReply](ctx, d, getCommission, "symbol", m.ID)
+	if err == nil && reply.Symbol != m.ID {
+		err = driverkit.Malformed("the reply has the fees of another market")
+	}
+	var maker, taker, buyer, seller decimal.Decimal
+	for _, part := range []commission{reply.Standard, reply.Tax, reply.Special} {
+		maker, taker = maker.Add(part.Maker.Value), taker.Add(part.Taker.Value)
+		buyer, seller = buyer.Add(part.Buyer.Value), seller.Add(part.Seller.Value)
+	}
+	side := decimal.Max(buyer, seller)
+	return exchange.FeeRates{Maker: maker.Add(side), Taker: taker.Add(side)}, err
+}
+
+type feeRow struct {
+	Symbol string            `json:"symbol"`
+	Maker  driverkit.Decimal `json:"makerCommission"`
+	Taker  driverkit.Decimal `json:"takerCommission"`
+}
+
+func (f feeRow) Validate() error { return driverkit.Require("a market's fees", f.Maker, f.Taker) }
+
+func (d *driver) tradingFeesUS(ctx context.Context, m exchange.Market) (exchange.FeeRates, error) {
+	rows, err := call[driverkit.List[feeRow]](ctx, d, getUSFees, "symbol", m.ID)
+	if err != nil {
+		return exchange.FeeRates{}, err
+	}
+	for _, row := range rows {
+		if row.Symbol == m.ID {
+			return exchange.FeeRates{Maker: row.Maker.Value, Taker: row.Taker.Value}, nil
+		}
+	}
+	return exchange.FeeRates{}, driverkit.Malformed("the reply has no fees for %s", m.ID)
+}
+
+type restrictionsReply struct {
+	Read     *bool `json:"enableReading"`
+	Trade    *bool `json:"enableSpotAndMarginTrading"`
+	Withdraw *bool `json:"enableWithdrawals"`
+}
+
+// Validate keeps a field that is missing from passing for "this key cannot withdraw".
+func (r restrictionsReply) Validate() error {
+	if r.Read == nil || r.Trade == nil || r.Withdraw == nil {
+		return errors.New("the reply lacks one of the key's permissions")
 	}
 	return nil
 }
 
-type networkRow struct {
-	ID          string       `json:"network"`
-	CanDeposit  bool         `json:"depositEnable"`
-	CanWithdraw bool         `json:"withdrawEnable"`
-	Fee         wire.Decimal `json:"withdrawFee"`
-	Min         wire.Decimal `json:"withdrawMin"`
-	Max         wire.Decimal `json:"withdrawMax"`
-	Step        wire.Decimal `json:"withdrawIntegerMultiple"`
-	MemoPattern *string      `json:"memoRegex"`
-	NeedsMemo   bool         `json:"sameAddress"`
-	TakesMemo   bool         `json:"withdrawTag"`
-}
-
-// unified restates the limits for the amount that arrives. Binance's are on that amount plus the fee.
-func (n networkRow) unified() exchange.Network {
-	network := exchange.Network{
-		Name: n.ID, ID: n.ID, CanDeposit: n.CanDeposit, CanWithdraw: n.CanWithdraw, Fee: n.Fee.Null(),
-		NoMemo: n.MemoPattern != nil && *n.MemoPattern == "" && !n.NeedsMemo && !n.TakesMemo,
+func (d *driver) Permissions(ctx context.Context) (exchange.Permissions, error) {
+	key, err := call[restrictionsReply](ctx, d, getRestrictions)
+	if err != nil {
+		return exchange.Permissions{}, err
 	}
-	fee := n.Fee.Value
-	if n.Min.Value.GreaterThan(fee) {
-		network.MinAmount = n.Min.Value.Sub(fee)
-	}
-	if n.Max.Value.GreaterThan(fee) {
-		network.MaxAmount = n.Max.Value.Sub(fee)
-	}
-	if num.Multiple(fee, n.Step.Value) { // otherwise no step describes what can arrive, and Binance is left to judge
-		network.AmountStep = n.Step.Value
-	}
-	return network
-}
-
-func (d *driver) Networks(ctx context.Context, asset string) ([]exchange.Network, error) {
-	var coins wire.Lenient[coinRow]
-	if err := d.call(ctx, getCoins, &coins); err != nil {
-		return nil, err
-	}
-	var networks []exchange.Network
-	for _, coin := range coins {
-		for _, n := range coin.Networks {
-			// With no name to send, Binance would pick a network by itself.
-			if strings.EqualFold(coin.Coin, asset) && n.ID != "" {
-				networks = append(networks, n.unified())
-			}
-		}
-	}
-	return networks, nil
-}
-
-func (d *driver) DepositAddress(ctx context.Context, asset string, n exchange.Network) (exchange.Address, error) {
-	var reply struct {
-		Address string    `json:"address"`
-		Memo    wire.Text `json:"tag"`
-	}
-	err := d.call(ctx, getAddress, &reply, "coin", asset, "network", n.ID)
-	return exchange.Address{Address: reply.Address, Memo: string(reply.Memo)}, err
-}
-
-type transferRow struct {
-	ID       wire.Text    `json:"id"`
-	ClientID string       `json:"withdrawOrderId"`
-	Asset    string       `json:"coin"`
-	Network  string       `json:"network"`
-	Address  string       `json:"address"`
-	Memo     wire.Text    `json:"addressTag"`
-	TxID     string       `json:"txId"`
-	Amount   wire.Decimal `json:"amount"`
-	Fee      wire.Decimal `json:"transactionFee"`
-	Status   wire.Text    `json:"status"`
-	Inserted wire.Int     `json:"insertTime"` // of a deposit
-	Applied  string       `json:"applyTime"`  // of a withdrawal, in UTC
-}
-
-func (t transferRow) Validate() error { return wire.Require("a transfer", t.Amount) }
-
-var (
-	// A deposit that is credited but still locked, 6, is not done: it cannot be withdrawn yet.
-	depositStatuses = map[wire.Text]exchange.TransferStatus{
-		"0": exchange.TransferPending, "6": exchange.TransferPending, "8": exchange.TransferPending,
-		"1": exchange.TransferDone, "2": exchange.TransferFailed, "7": exchange.TransferFailed,
-	}
-	withdrawalStatuses = map[wire.Text]exchange.TransferStatus{
-		"0": exchange.TransferPending, "2": exchange.TransferPending, "4": exchange.TransferPending,
-		"6": exchange.TransferDone, "1": exchange.TransferCanceled, "3": exchange.TransferFailed, "5": exchange.TransferFailed,
-	}
-)
-
-func (t transferRow) unified(statuses map[wire.Text]exchange.TransferStatus) exchange.Transfer {
-	applied, _ := time.Parse(time.DateTime, t.Applied) // the Client refuses a row with no time
-	transfer := exchange.Transfer{
-		ID: string(t.ID), ClientID: t.ClientID, Asset: t.Asset, Network: t.Network, Address: t.Address, Memo: string(t.Memo),
-		TxID: t.TxID, Amount: t.Amount.Value, Status: cmp.Or(statuses[t.Status], exchange.TransferUnknown),
-		RawStatus: string(t.Status), Time: cmp.Or(t.Inserted.Millis(), applied),
-	}
-	if t.Fee.Valid {
-		transfer.Fee = exchange.Fee{Asset: t.Asset, Amount: t.Fee.Value}
-	}
-	return transfer
-}
-
-func (d *driver) Deposits(ctx context.Context, asset string,
-	q exchange.PageQuery,
-) (exchange.Page[exchange.Transfer], error) {
-	return readByOffset(ctx, d, getDeposits, asset, q, depositStatuses)
-}
-
-func (d *driver) Withdrawals(ctx context.Context, asset string,
-	q exchange.PageQuery,
-) (exchange.Page[exchange.Transfer], error) {
-	return readByOffset(ctx, d, getWithdrawals, asset, q, withdrawalStatuses)
-}
-
-// Withdraw adds the fee, which Binance takes out of the amount. It names the spot wallet, or else a setting of the
-// account would choose.
-func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.WithdrawRequest) (exchange.Transfer, error) {
-	if !n.Fee.Valid || n.Fee.Decimal.Sign() < 0 {
-		return exchange.Transfer{}, httpx.Refuse(exchange.ErrBadResponse,
-			"Binance lists no fee for %s on %s, so the amount to send is not known", r.Asset, n.Name)
-	}
-	var reply struct {
-		ID wire.Text `json:"id"`
-	}
-	err := d.call(ctx, postWithdrawal, &reply, "coin", r.Asset, "network", n.ID, "address", r.Address, "addressTag", r.Memo,
-		"amount", num.Text(r.Amount.Add(n.Fee.Decimal)), "withdrawOrderId", r.ClientID, "walletType", "0")
-	return exchange.Transfer{ID: string(reply.ID), Fee: exchange.Fee{Asset: r.Asset, Amount: n.Fee.Decimal}}, err
+	return exchange.Permissions{Read: *key.Read, Trade: *key.Trade, Withdraw: *key.Withdraw}, nil
 }

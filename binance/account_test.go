@@ -3,6 +3,7 @@ package binance_test
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/bourse/bourse/binance"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
+	"github.com/bourse/bourse/sandbox"
 )
 
 const (
@@ -57,13 +59,13 @@ func TestAccount(t *testing.T) {
 			Want: `[{"asset":"BTC","available":"4723846.89208129","locked":"0"},{"asset":"LTC","available":"4763368.68006011","locked":"0"}]`},
 
 		{Name: "limits are on what arrives", Call: networks("usdt"), Replies: replies{coinsRoute: coins},
-			Want: `[{"name":"ETH","id":"ETH","can_deposit":true,"can_withdraw":true,"fee":"4.005","min_amount":"0","max_amount":"0","amount_step":"0"},
-				{"name":"TRX","id":"TRX","can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":"1","min_amount":"9","max_amount":"499",
+			Want: `[{"name":"ETH","id":"ETH","chain":"ethereum","can_deposit":true,"can_withdraw":true,"fee":"4.005","min_amount":"0","max_amount":"0","amount_step":"0"},
+				{"name":"TRX","id":"TRX","chain":"tron","can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":"1","min_amount":"9","max_amount":"499",
 				"amount_step":"0.01"}]`},
 		{Name: "recorded networks", Call: networks("BTC"), Replies: replies{coinsRoute: "@coins"},
 			Want: `[{"name":"BNB","id":"BNB","can_deposit":false,"can_withdraw":false,"fee":"0.0000022","min_amount":"0.0000022",
 				"max_amount":"9999999999.99999779","amount_step":"0.00000001"},
-				{"name":"BTC","id":"BTC","can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":"0.0005","min_amount":"0.0005",
+				{"name":"BTC","id":"BTC","chain":"bitcoin","can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":"0.0005","min_amount":"0.0005",
 				"max_amount":"749.9995","amount_step":"0.00000001"}]`},
 
 		{Name: "an address with a memo", Call: address("XRP"), Replies: replies{coinsRoute: coins, addressRoute: `{"address":"r","tag":"007"}`},
@@ -153,9 +155,9 @@ func TestNetwork(t *testing.T) {
 	}
 	for _, route := range []string{withdrawRoute, addressRoute} {
 		require.Len(t, m.Seen(route), 1)
-		assert.Equal(t, "TRX", m.Last(route).Query.Get("network"))
+		assert.Contains(t, terms(m.Last(route)), "&network=TRX&")
 	}
-	assert.Equal(t, "10", m.Last(withdrawRoute).Query.Get("amount"), "the least that can arrive is Binance's minimum")
+	assert.Equal(t, "10", posted(m.Last(withdrawRoute), "amount"), "the least that can arrive is Binance's minimum")
 }
 
 func TestNothingIsWithdrawnAtAnUnknownFee(t *testing.T) {
@@ -164,4 +166,75 @@ func TestNothingIsWithdrawnAtAnUnknownFee(t *testing.T) {
 	e := failure(c.Withdraw(ctx, exchange.WithdrawRequest{Asset: "FREE", Address: "a", Amount: dec("1")}))
 	assert.ErrorIs(t, e, exchange.ErrBadResponse)
 	assert.Empty(t, m.Seen(withdrawRoute))
+}
+
+func TestTheWholeAccount(t *testing.T) {
+	const (
+		accountRoute, fundingRoute = "GET /api/v3/account", "POST /sapi/v1/asset/get-funding-asset"
+		feesRoute, keyRoute        = "GET /api/v3/account/commission", "GET /sapi/v1/account/apiRestrictions"
+		account                    = `{"balances":[{"asset":"USDT","free":"1","locked":"2"},{"asset":"LDO","free":"3","locked":"0"},
+			{"asset":"LDUSDT","free":"4","locked":"0"},{"asset":"LDLDO","free":"5","locked":"0"},{"asset":"LDS","free":"6","locked":"0"}]}`
+	)
+	balances := func(c *binance.Client) (any, error) { return c.Balances(ctx) }
+	holdings := func(c *binance.Client) (any, error) { return c.Holdings(ctx) }
+	fees := func(c *binance.Client) (any, error) { return c.TradingFees(ctx, btc) }
+	permissions := func(c *binance.Client) (any, error) { return c.Permissions(ctx) }
+	testkit.RunDecodings(t, "binance", setup, []decoding{
+		{Name: "Earn's receipts cannot be spent", Call: balances, Replies: replies{accountRoute: account},
+			Want: `[{"asset":"LDO","available":"3","locked":"0"},{"asset":"USDT","available":"1","locked":"2"}]`},
+		{Name: "a listed coin is no receipt", Replies: replies{
+			accountRoute:    `{"balances":[{"asset":"LDNEW","free":"1","locked":"0"}]}`,
+			dialect.Markets: dialect.List(testkit.Listing{Base: "LDNEW", Quote: "USDT", PriceStep: "1"}),
+		}, Call: func(c *binance.Client) (any, error) {
+			_, _ = c.Markets(ctx)
+			return c.Balances(ctx)
+		}, Want: `[{"asset":"LDNEW","available":"1","locked":"0"}]`},
+		{Name: "holdings", Call: holdings,
+			Replies: replies{accountRoute: account, fundingRoute: `[{"asset":"BTC","free":"1","locked":"2","freeze":"4","withdrawing":"8"}]`},
+			Want: `[{"wallet":"earn","asset":"LDO","amount":"5"},{"wallet":"earn","asset":"S","amount":"6"},
+				{"wallet":"earn","asset":"USDT","amount":"4"},{"wallet":"funding","asset":"BTC","amount":"7"},
+				{"wallet":"trading","asset":"LDO","amount":"3"},{"wallet":"trading","asset":"USDT","amount":"3"}]`},
+		{Name: "recorded funding wallet", Call: holdings, Replies: replies{accountRoute: `{"balances":[]}`, fundingRoute: "@funding_assets"},
+			Want: `[{"wallet":"funding","asset":"USDT","amount":"1"}]`},
+		{Name: "fees", Call: fees, Replies: replies{feesRoute: `{"symbol":"BTCUSDT","standardCommission":{"maker":"-0.0001","taker":"0.001"},
+			"taxCommission":{"maker":"0","taker":"0","buyer":"0.00002","seller":"0.00001"}}`}, Want: `{"maker":"-0.00008","taker":"0.00102"}`},
+		{Name: "recorded fees", Call: fees, Replies: replies{feesRoute: "@commission"}, Want: `{"maker":"0.05000278","taker":"0.0600029"}`},
+		{Name: "permissions", Call: permissions,
+			Replies: replies{keyRoute: `{"enableReading":true,"enableSpotAndMarginTrading":true,"enableWithdrawals":false}`},
+			Want:    `{"read":true,"trade":true,"withdraw":false}`},
+		{Name: "recorded permissions", Call: permissions, Replies: replies{keyRoute: "@api_restrictions"},
+			Want: `{"read":true,"trade":false,"withdraw":false}`},
+		{Name: "recorded networks of 2026", Replies: replies{coinsRoute: "@coins_2026"},
+			Call: func(c *binance.Client) (any, error) { return c.Networks(ctx, "1MBABYDOGE") },
+			Want: `[{"name":"BSC","id":"BSC","chain":"bsc","can_deposit":true,"can_withdraw":true,"no_memo":true,"fee":"10",
+				"min_amount":"10","max_amount":"9999999989","amount_step":"0.01"}]`},
+	})
+
+	c, m := setup(t)
+	m.Reply(keyRoute, `{"enableReading":true}`)
+	assert.ErrorIs(t, failure(c.Permissions(ctx)), exchange.ErrBadResponse)
+	m.Reply(accountRoute, `{"balances":[{"asset":"A","free":"1","locked":"0"},{"asset":"LDB","free":"1"}]}`)
+	assert.ErrorIs(t, failure(c.Balances(ctx)), exchange.ErrBadResponse, "every row is checked")
+}
+
+func TestBinanceUSHasItsOwnCallForFees(t *testing.T) {
+	c, m := onSite(t, "https://api.binance.us")
+	m.Reply("GET /sapi/v1/asset/query/trading-fee", `[{"symbol":"BTCUSDT","makerCommission":"0","takerCommission":"0.0001"}]`)
+	rates, err := c.TradingFees(ctx, btc)
+	require.NoError(t, err)
+	testkit.RequireJSON(t, `{"maker":"0","taker":"0.0001"}`, rates)
+	assert.ErrorIs(t, failure(c.TradingFees(ctx, "BNB/BTC")), exchange.ErrBadResponse)
+
+	m.Reply("GET /sapi/v1/asset/query/trading-fee", strings.Replace(testkit.Sample(t, "binance", "trade_fee"), "ADABNB", "BTCUSDT", 1))
+	rates, err = c.TradingFees(ctx, btc)
+	require.NoError(t, err)
+	testkit.RequireJSON(t, `{"maker":"0.001","taker":"0.001"}`, rates)
+}
+
+func TestALightningInvoiceIsSentWhole(t *testing.T) {
+	s := onSandbox(t, sandbox.Options{})
+	invoice := "lnbc" + strings.Repeat("q", 326)
+	_, err := s.Withdraw(ctx, exchange.WithdrawRequest{Asset: "BTC", Network: "bitcoin", Address: invoice, Amount: dec("0.01")})
+	require.NoError(t, err)
+	assert.Equal(t, invoice, s.behind.Withdrawals()[0].Address)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strconv"
 	"strings"
 	"testing"
@@ -46,16 +47,21 @@ func number(seen testkit.Seen, name string) int64 {
 	return n
 }
 
-// terms gives a signed query without what changes from call to call.
+// terms gives the form and the query of a signed request, without what changes from call to call.
 func terms(seen testkit.Seen) string {
-	query, _, _ := strings.Cut(seen.RawQuery, "&timestamp=")
-	return query
+	query, _, _ := strings.Cut(seen.RawQuery, "timestamp=")
+	return strings.Trim(seen.Body+"&"+query, "&")
+}
+
+func posted(seen testkit.Seen, name string) string {
+	form, _ := url.ParseQuery(seen.Body)
+	return form.Get(name)
 }
 
 func echo(placed testkit.Seen, status, filled, when string, at int64) string {
 	return fmt.Sprintf(`{"orderId":77,"clientOrderId":%q,"side":"BUY","type":"LIMIT","timeInForce":"GTC","price":%q,
 		"origQty":"0.001","executedQty":%q,"status":%q,%q:%d}`,
-		placed.Query.Get("newClientOrderId"), placed.Query.Get("price"), filled, status, when, at)
+		posted(placed, "newClientOrderId"), posted(placed, "price"), filled, status, when, at)
 }
 
 var dialect = testkit.Dialect{
@@ -87,7 +93,7 @@ var dialect = testkit.Dialect{
 	NoOrder:   testkit.Refusal{Status: 400, Body: refusal(-2013, "Order does not exist.")},
 	Stale:     testkit.Refusal{Status: 400, Body: refusal(-1021, "too late")},
 	TooOften:  testkit.Refusal{Status: 429, Body: refusal(-1003, "too often")},
-	Price:     func(placed testkit.Seen) string { return placed.Query.Get("price") },
+	Price:     func(placed testkit.Seen) string { return posted(placed, "price") },
 	Stamp:     func(signed testkit.Seen) time.Time { return time.UnixMilli(number(signed, "timestamp")) },
 	Signature: func(signed testkit.Seen) string { return signed.Query.Get("signature") },
 }
@@ -98,7 +104,7 @@ func setup(t *testing.T) (*binance.Client, *testkit.Mock) {
 
 func setupWith(t *testing.T, change func(*exchange.Config), opts ...binance.Option) (*binance.Client, *testkit.Mock) {
 	m := dialect.Mock(t, testkit.Listing{Base: "BTC", Quote: "USDT", PriceStep: "0.01"},
-		testkit.Listing{Base: "BNB", Quote: "BTC", PriceStep: "0.000001"})
+		testkit.Listing{Base: "BNB", Quote: "BTC", PriceStep: "0.000001"}, testkit.Listing{Base: "LTC", Quote: "BTC", PriceStep: "0.01"})
 	cfg := m.Config()
 	change(&cfg)
 	c, err := binance.New(cfg, opts...)
@@ -118,7 +124,8 @@ func observed(t *testing.T) (*binance.Client, *testkit.Mock, *exchange.Event) {
 func TestCases(t *testing.T) { testkit.RunCases(t, dialect) }
 
 func TestPublishedWeights(t *testing.T) {
-	c, _, last := observed(t)
+	c, m, last := observed(t)
+	m.Fail(cancelRoute, 400, refusal(-1100, "no"))
 	history := exchange.HistoryQuery{Symbol: btc}
 	const minute, orders = " of 6000 in 1m0s", "; 1 of 100 in 10s; 1 of 200000 in 24h0m0s"
 	for _, tc := range []struct {

@@ -2,12 +2,14 @@ package binance
 
 import (
 	"bytes"
+	_ "embed" // for the table of codes
 	"net/http"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
 )
 
 const (
@@ -16,82 +18,58 @@ const (
 	shortestBan  = 2 * time.Minute
 )
 
-// open passes a success on as it is, since Binance has no envelope, and judges a failure by its status first.
-func open(r httpx.Reply) ([]byte, *exchange.Error) {
+//go:embed codes.txt
+var codeTable string
+
+var codes = &driverkit.Codes{Table: codeTable, Unlisted: unlisted}
+
+// unlisted judges a code that the table lacks. The vendor calls every 4xx the sender's fault, but its faults and
+// timeouts (-10xx) have no fixed status, and some of the wallet's undocumented codes mean "still running".
+func unlisted(r driverkit.Reply, code, _ string) driverkit.Meaning {
+	number, err := strconv.Atoi(code)
+	if err != nil || number == r.Status { // a gateway's own JSON has a word or the status for its code
+		return driverkit.Meaning{}
+	}
+	switch r.Status {
+	case http.StatusUnauthorized, http.StatusTeapot, http.StatusTooManyRequests, http.StatusUnavailableForLegalReasons:
+		return driverkit.Meaning{NoEffect: true}
+	case http.StatusBadRequest:
+		family := number / -100
+		badRequest := family == 11 || family == 12
+		trading := r.Endpoint != nil && strings.HasPrefix(r.Endpoint.Path, spot)
+		if badRequest || (trading && family != 10) {
+			return driverkit.Meaning{Kind: exchange.ErrInvalid, NoEffect: true}
+		}
+	}
+	return driverkit.Meaning{}
+}
+
+// unwrap passes a success on as it is, since Binance has no envelope. An error that has data, as that of a
+// cancel-replace does, gives the data too.
+func unwrap(r driverkit.Reply) ([]byte, *exchange.Error) {
 	if r.OK() && !bytes.HasPrefix(r.Body, []byte(`{"code":-`)) && !bytes.HasPrefix(r.Body, []byte("<")) {
 		return r.Body, nil
 	}
-	env, e := r.Envelope()
-	if e == nil {
-		e = r.Coded(kindOf(r.Status, env.Code, env.Message), env.Code, env.Message)
+	envelope, e := r.Envelope()
+	if e != nil {
+		return nil, e
 	}
-	hint := advice[e.Code]
+	e = r.Refusal(envelope.Code, envelope.Message)
 	switch {
+	case r.Status >= http.StatusInternalServerError: // the vendor says that this outranks any code
+		e.Kind = exchange.ErrUnavailable
 	case r.Status == http.StatusTeapot:
-		hint = "this IP address is banned for calling on after a 429, and any call before the ban ends lengthens it"
+		e.Message = driverkit.Advise(
+			"this IP address is banned for calling on after a 429, and any call before the ban ends lengthens it", envelope.Message)
 		if r.Header.Get("Retry-After") == "" {
 			e.RetryAfter = shortestBan
 		}
 	case r.Status == http.StatusUnavailableForLegalReasons:
-		hint = "Binance does not serve the country of this IP address; " +
-			"in the US, Binance.US has its own keys and the BaseURL https://api.binance.us"
-	case r.Status == http.StatusForbidden && e.Code == "":
-		e.Kind = exchange.ErrRateLimited
-		hint = "Binance's firewall stopped the call: slow down, and send no text that looks like SQL"
+		e.Message = driverkit.Advise("Binance does not serve the country of this IP address; "+
+			"in the US, Binance.US has its own keys and the BaseURL https://api.binance.us", envelope.Message)
 	}
-	e.Message = httpx.Advise(hint, e.Message)
-	return nil, e
-}
-
-// kindOf gives nil where the status alone decides.
-func kindOf(status int, code, message string) error {
-	switch {
-	case status >= 500 || status == http.StatusTeapot || status == http.StatusUnavailableForLegalReasons:
-		return nil
-	case code == "-2010" || code == "-2011":
-		return engineKind(message)
-	case len(code) == len("-1100") && (strings.HasPrefix(code, "-11") || strings.HasPrefix(code, "-12")):
-		return exchange.ErrInvalid
+	if driverkit.IsNull(envelope.Data) {
+		return nil, e
 	}
-	return kinds[code]
-}
-
-// engineKind tells apart the matching engine's refusals, which differ only in their text.
-func engineKind(message string) error {
-	switch begins := func(prefix string) bool { return strings.HasPrefix(message, prefix) }; {
-	case begins("Account has insufficient balance"):
-		return exchange.ErrInsufficientFunds
-	case begins("Order would immediately match and take"):
-		return exchange.ErrWouldTake
-	case begins("Unknown order sent"):
-		return exchange.ErrNotFound
-	case begins("This account"), begins("This action"), begins("This symbol"):
-		return exchange.ErrPermission
-	}
-	return exchange.ErrInvalid
-}
-
-var kinds = httpx.Kinds{
-	// With -2021, one half of a cancel-replace ran.
-	exchange.ErrOutcomeUnknown:    "-1000 -1001 -1006 -1007 -2021",
-	exchange.ErrUnavailable:       "-1008 -1016",
-	exchange.ErrRateLimited:       "-1003 -1015",
-	exchange.ErrClockSkew:         "-1021",
-	exchange.ErrAuth:              "-1022 -2008 -2014 -2015",
-	exchange.ErrPermission:        "-1002 -4035",
-	exchange.ErrInvalid:           "-1013 -1014 -1020 -2022 -2038 -4018 -4019 -4021 -4022 -4033 -4047",
-	exchange.ErrInsufficientFunds: "-4026",
-	exchange.ErrNotFound:          "-2013 -2026 -2039",
-}.ByCode()
-
-const otherSites = "keys of the test network, of demo trading and of Binance.US work only on their own hosts"
-
-var advice = map[string]string{
-	"-1021": "if the network is this slow, widen the window with binance.WithRecvWindow",
-	"-1022": "check that the Secret belongs to this Key",
-	"-1104": "an endpoint that needs no key refuses a signature, so call it as public",
-	"-2008": "check the Key; " + otherSites,
-	"-2015": "check the Key, its list of IP addresses and its permissions; " + otherSites,
-	"-2021": "either the cancel or the new order took effect, so read both orders",
-	"-4035": "add the address to the account's withdrawal whitelist",
+	return envelope.Data, e
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/bourse/bourse/binance"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
+	"github.com/bourse/bourse/sandbox"
 )
 
 func TestMarketData(t *testing.T) {
@@ -155,4 +156,11 @@ func TestCandlesSpanPages(t *testing.T) {
 	}
 	assert.Len(t, m.Seen("GET /api/v3/klines"), 4, "the third page is short, which may be a cap")
 	assert.Equal(t, "symbol=BTCUSDT&interval=1m&startTime=1704067200000&endTime=1704217199999&limit=1000", m.Seen("GET /api/v3/klines")[0].RawQuery)
+}
+
+func TestOneUnlistedSymbolDoesNotSpoilTheOtherTickers(t *testing.T) {
+	tickers, err := onSandbox(t, sandbox.Options{}).Tickers(ctx, btc, "NOPE/USDT", "ETH/USDT")
+	assert.ErrorIs(t, err, exchange.ErrInvalid)
+	require.Len(t, tickers, 2)
+	assert.Equal(t, []string{btc, "ETH/USDT"}, []string{tickers[0].Symbol, tickers[1].Symbol})
 }

@@ -13,9 +13,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/bourse/bourse/binance"
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 	"github.com/bourse/bourse/sandbox"
 )
 
@@ -70,12 +70,13 @@ func TestOrderReplies(t *testing.T) {
 			"origQuoteOrderQty":"25","executedQty":"3","cummulativeQuoteQty":"24","status":"FILLED","timeInForce":"GTC","type":"MARKET","side":"BUY"}`},
 			Want: `{"id":"1","symbol":"BTC/USDT","side":"buy","type":"market","status":"filled","raw_status":"FILLED","amount":"0",
 				"quote_amount":"25","price":"0","filled":"3","cost":"24"}`},
-		{Name: "a stop keeps Binance's word", Call: order, Replies: replies{dialect.Lookup: `{"orderId":1,"origQty":"3",
-			"executedQty":"0","status":"REJECTED","type":"STOP_LOSS","side":"SELL"}`},
-			Want: `{"id":"1","symbol":"BTC/USDT","side":"sell","type":"STOP_LOSS","status":"rejected","raw_status":"REJECTED",
+		{Name: "an unknown type keeps Binance's word", Call: order, Replies: replies{dialect.Lookup: `{"orderId":1,"origQty":"3",
+			"executedQty":"0","status":"REJECTED","type":"BRAND_NEW","side":"SELL"}`},
+			Want: `{"id":"1","symbol":"BTC/USDT","side":"sell","type":"BRAND_NEW","status":"rejected","raw_status":"REJECTED",
 				"amount":"3","price":"0","filled":"0","cost":null}`},
-		{Name: "recorded order", Call: order, Replies: replies{dialect.Lookup: "@order"},
-			Want: `{"id":"1","client_id":"myOrder1","symbol":"BTC/USDT","side":"buy","type":"limit","time_in_force":"gtc","status":"open",
+		{Name: "recorded order", Call: func(c *binance.Client) (any, error) { return c.Order(ctx, "LTC/BTC", "1") },
+			Replies: replies{dialect.Lookup: "@order"},
+			Want: `{"id":"1","client_id":"myOrder1","symbol":"LTC/BTC","side":"buy","type":"limit","time_in_force":"gtc","status":"open",
 				"raw_status":"NEW","amount":"1","price":"0.1","filled":"0","cost":"0",
 				"created":"2017-07-12T02:41:59.559Z","updated":"2017-07-12T02:41:59.559Z"}`},
 
@@ -84,8 +85,9 @@ func TestOrderReplies(t *testing.T) {
 			"type":"LIMIT","side":"BUY"}`},
 			Want: `{"id":"1","client_id":"mine","symbol":"BTC/USDT","side":"buy","type":"limit","status":"canceled","raw_status":"CANCELED",
 				"amount":"3","price":"2","filled":"1","cost":null,"updated":"1970-01-01T00:00:03Z"}`},
-		{Name: "recorded cancel", Call: cancel, Replies: replies{cancelRoute: "@cancel"},
-			Want: `{"id":"4","client_id":"myOrder1","symbol":"BTC/USDT","side":"buy","type":"limit","time_in_force":"gtc","status":"canceled",
+		{Name: "recorded cancel", Call: func(c *binance.Client) (any, error) { return c.CancelOrder(ctx, "LTC/BTC", "4") },
+			Replies: replies{cancelRoute: "@cancel"},
+			Want: `{"id":"4","client_id":"myOrder1","symbol":"LTC/BTC","side":"buy","type":"limit","time_in_force":"gtc","status":"canceled",
 				"raw_status":"CANCELED","amount":"1","price":"2","filled":"0","cost":"0","updated":"2023-05-23T01:12:30.068Z"}`},
 		{Name: "recorded cancel of all", Call: cancelAll, Replies: replies{"DELETE /api/v3/openOrders": "@cancel_all"}, Want: "null"},
 
@@ -122,7 +124,6 @@ func TestWhatAnOrderSends(t *testing.T) {
 			require.NoError(t, err)
 			seen := m.Last(dialect.Place)
 			assert.Equal(t, "symbol=BTCUSDT&side="+tc.want+"&newClientOrderId=a-B_9&newOrderRespType=FULL&recvWindow=5000", terms(seen))
-			assert.Empty(t, seen.Body)
 		})
 	}
 }
@@ -132,9 +133,10 @@ func TestASymbolBeyondASCIIIsSignedAsSent(t *testing.T) {
 	m.Reply(dialect.Markets, dialect.List(testkit.Listing{Base: "币", Quote: "USDT", PriceStep: "1"}))
 	_, err := c.PlaceOrder(ctx, exchange.OrderRequest{Symbol: "币/USDT", Side: exchange.Buy, Amount: dec("1"), Price: dec("1")})
 	require.NoError(t, err)
-	query, signature, _ := strings.Cut(m.Last(dialect.Place).RawQuery, "&signature=")
-	assert.Contains(t, query, "symbol=%E5%B8%81USDT&")
-	assert.Equal(t, digest("mock-secret-4567", query), signature)
+	seen := m.Last(dialect.Place)
+	query, signature, _ := strings.Cut(seen.RawQuery, "&signature=")
+	assert.Contains(t, seen.Body, "symbol=%E5%B8%81USDT&")
+	assert.Equal(t, digest("mock-secret-4567", query+seen.Body), signature)
 }
 
 // movable gives a client and a mock on one clock, which stands still until it is moved.
@@ -262,10 +264,10 @@ func TestHistoryAcrossIdleDaysOnTheSandbox(t *testing.T) {
 	q := exchange.HistoryQuery{Symbol: btc, Since: since}
 	fills, err := testkit.Collect(c.Fills(ctx, q))
 	require.NoError(t, err)
-	assert.Equal(t, ids[1:], wire.Map(fills, func(f exchange.Fill) string { return f.OrderID }))
+	assert.Equal(t, ids[1:], driverkit.Map(fills, func(f exchange.Fill) string { return f.OrderID }))
 	orders, err := testkit.Collect(c.OrderHistory(ctx, q))
 	require.NoError(t, err)
-	assert.Equal(t, ids[1:], wire.Map(orders, func(o exchange.Order) string { return o.ID }))
+	assert.Equal(t, ids[1:], driverkit.Map(orders, func(o exchange.Order) string { return o.ID }))
 }
 
 // canned answers from memory, which leaves only the client's own work to measure.

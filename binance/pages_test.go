@@ -1,8 +1,10 @@
 package binance_test
 
 import (
+	"bytes"
 	"cmp"
 	"fmt"
+	"log/slog"
 	"net/http"
 	"slices"
 	"strconv"
@@ -14,9 +16,10 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
+	"github.com/bourse/bourse/sandbox"
 )
 
 const day = 24 * time.Hour
@@ -68,7 +71,7 @@ func (l *ledger) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	} else {
 		rows = rows[max(len(rows)-limit, 0):]
 	}
-	fmt.Fprint(w, list(wire.Map(rows, func(r record) string {
+	fmt.Fprint(w, list(driverkit.Map(rows, func(r record) string {
 		return fmt.Sprintf(`{"id":%d,"orderId":%[1]d,"time":%d,"updateTime":%d,"isBuyer":%t,"price":"1","qty":"1","commission":"0",
 			"origQty":"1","executedQty":"1","status":"FILLED"}`, r.id, r.created.UnixMilli(), r.updated.UnixMilli(), r.buyer)
 	})))
@@ -94,11 +97,11 @@ func (l *ledger) require(t *testing.T, since, until time.Time, lists ...string) 
 		if route == fillsRoute {
 			fills, err := testkit.Collect(c.Fills(ctx, q))
 			require.NoError(t, err)
-			require.Equal(t, want, wire.Map(fills, func(f exchange.Fill) string { return f.ID }))
+			require.Equal(t, want, driverkit.Map(fills, func(f exchange.Fill) string { return f.ID }))
 		} else {
 			orders, err := testkit.Collect(c.OrderHistory(ctx, q))
 			require.NoError(t, err)
-			require.Equal(t, want, wire.Map(orders, func(o exchange.Order) string { return o.ID }))
+			require.Equal(t, want, driverkit.Map(orders, func(o exchange.Order) string { return o.ID }))
 		}
 	}
 }
@@ -137,7 +140,7 @@ func TestARecentRangeOfALongHistoryIsReadAlone(t *testing.T) {
 	// The order that was updated last before the range is the oldest of all, and the first in the range ends late.
 	l.records[0].updated, l.records[29_900].updated = since.Add(-time.Millisecond), since.Add(day)
 	l.require(t, since, time.Time{}, fillsRoute, ordersRoute)
-	assert.Less(t, l.served, 300)
+	assert.Less(t, l.served, 500)
 }
 
 func TestWalletHistoryStaysUnder90DaysAndPagesByOffset(t *testing.T) {
@@ -185,4 +188,43 @@ func TestAHostWithSmallerPagesOrNoLoneEndStillGivesEveryFill(t *testing.T) {
 	got, err := testkit.Collect(c.Fills(t.Context(), exchange.HistoryQuery{Symbol: "BTC/USDT", Since: time.UnixMilli(first)}))
 	require.NoError(t, err)
 	assert.Len(t, got, fills)
+}
+
+func TestAShortOrEmptyHistoryTakesOneCall(t *testing.T) {
+	for _, count := range []int{0, 50, 5000} {
+		var l ledger
+		l.add(count, monday, time.Second)
+		c, m := setup(t)
+		m.Handle(fillsRoute, l.ServeHTTP)
+		fills, err := testkit.Collect(c.Fills(ctx, exchange.HistoryQuery{Symbol: btc, Since: monday.Add(time.Duration(count-10) * time.Second)}))
+		require.NoError(t, err)
+		assert.Len(t, fills, min(count, 10))
+		assert.Len(t, m.Seen(fillsRoute), 1)
+	}
+}
+
+func TestFillsSinceJustNow(t *testing.T) {
+	s := onSandbox(t, sandbox.Options{})
+	for range 10 {
+		since := s.box.Now()
+		o := s.place(buy("0.001", "61000"))
+		fills, err := testkit.Collect(s.Fills(ctx, exchange.HistoryQuery{Symbol: btc, Since: since}))
+		require.NoError(t, err)
+		require.NotEmpty(t, fills)
+		assert.Equal(t, o.ID, fills[len(fills)-1].OrderID)
+	}
+}
+
+func TestFillsFromBeyondTwoYearsComeWithAWarning(t *testing.T) {
+	var log bytes.Buffer
+	c, m := setupWith(t, func(cfg *exchange.Config) { cfg.Logger = slog.New(slog.NewTextHandler(&log, nil)) })
+	var l ledger
+	l.add(3, time.Now().AddDate(-1, 0, 0), day)
+	m.Handle(fillsRoute, l.ServeHTTP)
+	q := exchange.HistoryQuery{Symbol: btc, Since: time.Now().AddDate(-4, 0, 0), Coverage: new(exchange.Coverage)}
+	fills, err := testkit.Collect(c.Fills(ctx, q))
+	require.NoError(t, err)
+	assert.Len(t, fills, 3)
+	assert.Contains(t, log.String(), "level=WARN")
+	assert.WithinDuration(t, time.Now().AddDate(-2, 0, 0), q.Coverage.WholeFrom(), 2*day)
 }

@@ -13,11 +13,10 @@ import (
 	"net/http"
 	"net/url"
 	"strconv"
-	"strings"
 	"sync"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/driverkit"
 )
 
 // NewSigner gives Binance's signer. It sets X-MBX-APIKEY, adds timestamp to the query unless the request has one, and
@@ -26,10 +25,7 @@ import (
 // A Secret in PEM is an Ed25519 or RSA private key, and any other is an HMAC secret. The PEM may be quoted, and may have
 // its line breaks as CR LF, as \n, as spaces or not at all. If it is damaged, encrypted or a public key, the signer
 // fails with exchange.ErrAuth.
-func NewSigner(c auth.Credentials) auth.Signer {
-	signer, err := newSigner(c)
-	return httpx.CheckedSigner(name, signer, err)
-}
+func NewSigner(c auth.Credentials) auth.Signer { return Provider().Signer(c) }
 
 // scheme appends the signature of payload to dst, escaped for a query.
 type scheme func(dst, payload []byte) ([]byte, error)
@@ -40,7 +36,7 @@ const maxPooled = 8 << 10
 var payloads = sync.Pool{New: func() any { return new([]byte) }}
 
 func newSigner(c auth.Credentials) (auth.Signer, error) {
-	if err := httpx.CheckCredentials(c); err != nil {
+	if err := driverkit.CheckCredentials(c); err != nil {
 		return nil, err
 	}
 	sign, err := newScheme(c.Secret)
@@ -51,7 +47,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
 		buf := payloads.Get().(*[]byte)
 		query := append((*buf)[:0], r.Query...)
-		if !hasParam(r.Query, "timestamp") && !hasParam(string(r.Body), "timestamp") {
+		if !hasParam(r.Query, "timestamp") && !hasParam(r.Body, "timestamp") {
 			query = strconv.AppendInt(append(query, after(query, "&timestamp=")...), r.Time.UnixMilli(), 10)
 		}
 		// The payload is the query and the body with nothing between them. The signed query is built behind it.
@@ -61,7 +57,8 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 			return err
 		}
 		r.Query = string(whole[len(payload):])
-		if *buf = whole; cap(whole) <= maxPooled {
+		*buf = whole
+		if cap(whole) <= maxPooled {
 			payloads.Put(buf)
 		}
 		if r.Header == nil {
@@ -81,9 +78,10 @@ func after(query []byte, param string) string {
 }
 
 // hasParam reports whether encoded parameters have one of this name.
-func hasParam(params, name string) bool {
-	for pair := range strings.SplitSeq(params, "&") {
-		if rest, ok := strings.CutPrefix(pair, name); ok && strings.HasPrefix(rest, "=") {
+func hasParam[T string | []byte](params T, name string) bool {
+	for start := 0; start+len(name) < len(params); start++ {
+		end := start + len(name)
+		if params[end] == '=' && (start == 0 || params[start-1] == '&') && string(params[start:end]) == name {
 			return true
 		}
 	}
@@ -92,7 +90,7 @@ func hasParam(params, name string) bool {
 
 func newScheme(secret string) (scheme, error) {
 	if !meantAsKey(secret) {
-		return hmacScheme(secret), httpx.CheckPlainSecret(secret)
+		return hmacScheme(secret), driverkit.CheckPlainSecret(secret)
 	}
 	key, err := readKey(secret)
 	if err != nil {
