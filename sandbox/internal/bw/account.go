@@ -18,7 +18,7 @@ func (s *server) currencyID(name string) int {
 }
 
 // currency reads a currency's name, in either case, from the named parameter.
-func (s *server) currency(c call, param string) (engine.Asset, error) {
+func (s *server) currency(c *front.Request, param string) (engine.Asset, error) {
 	a, ok := s.Engine.Asset(strings.ToUpper(c.Need(param)))
 	if !ok {
 		return a, engine.ErrNoAsset
@@ -41,7 +41,7 @@ type currencyRow struct {
 }
 
 // currencies describes each asset's default network, since BW knows no others.
-func (s *server) currencies(call) (any, error) {
+func (s *server) currencies(*front.Request) (any, error) {
 	return front.Map(s.Engine.Assets(), func(a engine.Asset) currencyRow {
 		n, name := a.Networks[0], strings.ToLower(a.Name)
 		row := currencyRow{
@@ -55,20 +55,20 @@ func (s *server) currencies(call) (any, error) {
 	}), nil
 }
 
-func (s *server) balances(c call) (any, error) {
+func (s *server) balances(c *front.Request) (any, error) {
 	type row struct {
 		CurrencyTypeID int    `json:"currencyTypeId"`
 		Amount         string `json:"amount"`
 		Freeze         string `json:"freeze"`
 	}
-	all, number, size := s.Engine.Balances(engine.Trading), c.Int("pageNum", 1, 1, 1e7), c.size("pageSize", 99, 99)
-	rows := all[min((number-1)*size, len(all)):min(number*size, len(all))]
+	all, number, count := s.Engine.Balances(engine.Trading), c.Int("pageNum", 1, 1, 1e7), size(c, "pageSize", 99, 99)
+	rows := all[min((number-1)*count, len(all)):min(number*count, len(all))]
 	return struct {
 		PageNum  int   `json:"pageNum"`
 		PageSize int   `json:"pageSize"`
 		TotalRow int   `json:"totalRow"`
 		List     []row `json:"list"`
-	}{number, size, len(all), front.Map(rows, func(b exchange.Balance) row {
+	}{number, count, len(all), front.Map(rows, func(b exchange.Balance) row {
 		return row{s.currencyID(b.Asset), padded(b.Available), padded(b.Locked)}
 	})}, nil
 }
@@ -80,7 +80,7 @@ func withMemo(address, memo string) string {
 	return address + "_" + memo
 }
 
-func (s *server) depositAddress(c call) (any, error) {
+func (s *server) depositAddress(c *front.Request) (any, error) {
 	a, err := s.currency(c, "currencyTypeName")
 	n, _ := a.Network("")
 	reply := struct {
@@ -106,9 +106,9 @@ type depositRow struct {
 	Status         int    `json:"status"`
 }
 
-func (s *server) deposits(c call) (any, error) {
+func (s *server) deposits(c *front.Request) (any, error) {
 	a, err := s.currency(c, "currencyTypeName")
-	q := c.paging("pageNum", 50)
+	q := paging(c, "pageNum", 50)
 	q.Of, q.Newest = a.Name, c.Int("sort", 0, 0, 1) == 0
 	return pageOf(q, s.Engine.Deposits(q, nil), func(t engine.Transfer) depositRow {
 		return depositRow{
@@ -134,13 +134,13 @@ type withdrawalRow struct {
 // tabs says which of the list's filters show an approved withdrawal, the only kind here.
 var tabs = map[string]bool{"": true, "all": true, "success": true, "wait": false, "fail": false, "cancel": false}
 
-func (s *server) withdrawals(c call) (any, error) {
+func (s *server) withdrawals(c *front.Request) (any, error) {
 	assets := s.Engine.Assets()
 	number, _ := strconv.Atoi(c.Need("currencyId"))
 	if number < 1 || number > len(assets) {
 		return nil, engine.ErrNoAsset
 	}
-	q, shown := c.paging("pageNum", 20), front.OneOf(c.Params, "tab", tabs)
+	q, shown := paging(c, "pageNum", 20), front.OneOf(c.Params, "tab", tabs)
 	q.Of = assets[number-1].Name
 	rows := s.Engine.Withdrawals(q, func(*engine.Transfer) bool { return shown })
 	return pageOf(q, rows, func(t engine.Transfer) withdrawalRow {
@@ -153,7 +153,7 @@ func (s *server) withdrawals(c call) (any, error) {
 }
 
 // withdraw takes the fee out of the amount.
-func (s *server) withdraw(c call) (any, error) {
+func (s *server) withdraw(c *front.Request) (any, error) {
 	a, err := s.currency(c, "currencyName")
 	n, _ := a.Network("")
 	w := exchange.WithdrawRequest{Asset: a.Name, Address: c.Need("address"), Amount: c.Number("amount").Sub(n.Fee)}

@@ -4,9 +4,8 @@ package bw
 
 import (
 	"cmp"
-	"errors"
 	"math"
-	"net/http"
+	"slices"
 	"strconv"
 	"time"
 
@@ -32,7 +31,7 @@ func Provider() front.Provider {
 				return err
 			},
 		},
-		New: func(env front.Env) (front.Front, error) { return &server{env}, nil },
+		Declare: declare,
 	}
 }
 
@@ -45,86 +44,42 @@ func stamped(letter string) func(int64, time.Time) string {
 
 type server struct{ front.Env }
 
-// call is a request with its parameters read, and its signature checked if it needs one.
-type call struct {
-	*front.Request
-	*front.Params
-}
-
-type handler func(call) (datas any, err error)
-
-func (s *server) Routes() []front.Route {
-	const (
-		config  = " /exchange/config/controller/website"
-		entrust = " /exchange/entrust/controller/website/EntrustController"
-		fund    = " /exchange/fund/controller/website"
-		data    = " /api/data/v1"
+func declare(env front.Env) (front.API, error) {
+	s := &server{env}
+	byIP, byKey := front.Every(10*time.Second, 100, "ip"), front.Every(10*time.Second, 100, "key")
+	config := front.Under("/exchange/config/controller/website",
+		front.Public("GET /marketcontroller/getByWebId", s.markets, byIP),
+		front.Public("POST /marketcontroller/getByWebId", s.markets, byIP),
+		front.Public("GET /currencycontroller/getCurrencyList", s.currencies, byIP),
+		front.Public("POST /currencycontroller/getCurrencyList", s.currencies, byIP),
 	)
-	budget := func(bucket string) []front.Cost {
-		return []front.Cost{{Bucket: bucket, Weight: 1, Limit: 100, Per: 10 * time.Second}}
-	}
-	public := func(pattern string, h handler) front.Route {
-		return front.Route{Pattern: pattern, Costs: budget("ip"), Handle: serve(readParams, h)}
-	}
-	signed := func(pattern string, class front.Class, h handler) front.Route {
-		return front.Route{
-			Pattern: pattern, Class: class, Timed: true, Queued: class == front.Cancel, Costs: budget("key"),
-			Handle: serve(s.readSigned, h),
-		}
-	}
-	return []front.Route{
-		public("GET"+config+"/marketcontroller/getByWebId", s.markets),
-		public("POST"+config+"/marketcontroller/getByWebId", s.markets),
-		public("GET"+config+"/currencycontroller/getCurrencyList", s.currencies),
-		public("POST"+config+"/currencycontroller/getCurrencyList", s.currencies),
-		public("GET"+data+"/ticker", s.ticker),
-		public("GET"+data+"/tickers", s.tickers),
-		public("GET"+data+"/entrusts", s.depth),
-		public("GET"+data+"/trades", s.trades),
-		public("GET"+data+"/klines", s.candles),
-
-		signed("POST"+entrust+"/addEntrust", front.Place, s.place),
-		signed("POST"+entrust+"/cancelEntrust", front.Cancel, s.cancel),
-		signed("GET"+entrust+"/batchCancelEntrustByMarketId", front.Cancel, s.cancelAll),
-		signed("GET"+entrust+"/getEntrustById", front.Lookup, s.order),
-		signed("GET"+entrust+"/getUserEntrustRecordFromCacheWithPage", front.Lookup, s.openOrders),
-		signed("GET"+entrust+"/getUserEntrustList", front.Lookup, s.orderHistory),
-		signed("GET"+entrust+"/gettransactionpage", front.Read, s.fills),
-
-		signed("POST"+fund+"/fundcontroller/findbypage", front.Read, s.balances),
-		signed("POST"+fund+"/fundcontroller/getPayinAddress", front.Read, s.depositAddress),
-		signed("POST"+fund+"/fundcontroller/getPayinCoinRecord", front.Read, s.deposits),
-		signed("GET"+fund+"/fundwebsitecontroller/getpayoutcoinrecord", front.Read, s.withdrawals),
-		signed("POST"+fund+"/fundwebsitecontroller/doPayoutCoin", front.Withdraw, s.withdraw),
-	}
-}
-
-func serve(read func(*front.Request) (*front.Params, error), h handler) func(*front.Request) front.Reply {
-	return func(r *front.Request) front.Reply {
-		params, err := read(r)
-		if err != nil {
-			return refuse(http.StatusOK, err)
-		}
-		datas, err := h(call{r, params})
-		if params.Err != nil {
-			err = params.Err
-		}
-		if err != nil {
-			return refuse(http.StatusOK, err)
-		}
-		return front.JSON(http.StatusOK, envelope{datas, resMsg{Code: "1", Message: "success !"}})
-	}
-}
-
-// readParams does not look at Content-Type, which BW's own Node example leaves out.
-func readParams(r *front.Request) (*front.Params, error) {
-	switch {
-	case r.Method != http.MethodPost:
-		return front.ParseQuery(r.URL.RawQuery)
-	case len(r.Payload) == 0:
-		return &front.Params{}, nil
-	}
-	return front.ParseJSON(r.Payload)
+	data := front.Under("/api/data/v1",
+		front.Public("GET /ticker", s.ticker, byIP),
+		front.Public("GET /tickers", s.tickers, byIP),
+		front.Public("GET /entrusts", s.depth, byIP).As(front.Depth),
+		front.Public("GET /trades", s.trades, byIP),
+		front.Public("GET /klines", s.candles, byIP),
+	)
+	orders := front.Under("/exchange/entrust/controller/website/EntrustController",
+		front.Private("POST /addEntrust", front.Place, s.place, byKey),
+		front.Private("POST /cancelEntrust", front.Cancel, s.cancel, byKey).With(front.Queued),
+		front.Private("GET /batchCancelEntrustByMarketId", front.Cancel, s.cancelAll, byKey).With(front.Queued),
+		front.Private("GET /getEntrustById", front.Lookup, s.order, byKey),
+		front.Private("GET /getUserEntrustRecordFromCacheWithPage", front.Lookup, s.openOrders, byKey),
+		front.Private("GET /getUserEntrustList", front.Lookup, s.orderHistory, byKey),
+		front.Private("GET /gettransactionpage", front.FillList, s.fills, byKey),
+	)
+	funds := front.Under("/exchange/fund/controller/website",
+		front.Private("POST /fundcontroller/findbypage", front.Read, s.balances, byKey),
+		front.Private("POST /fundcontroller/getPayinAddress", front.Read, s.depositAddress, byKey),
+		front.Private("POST /fundcontroller/getPayinCoinRecord", front.Read, s.deposits, byKey),
+		front.Private("GET /fundwebsitecontroller/getpayoutcoinrecord", front.Read, s.withdrawals, byKey),
+		front.Private("POST /fundwebsitecontroller/doPayoutCoin", front.Withdraw, s.withdraw, byKey),
+	)
+	// The default reader does not look at Content-Type, which BW's own Node example leaves out.
+	return front.API{
+		Endpoints: slices.Concat(config, data, orders, funds), Authenticate: s.authenticate, Wrap: wrap, Refuse: refuse,
+	}, nil
 }
 
 type envelope struct {
@@ -138,71 +93,19 @@ type resMsg struct {
 	Method  *string `json:"method"`
 }
 
-type refusal struct{ code, message string }
-
-func (r refusal) Error() string { return r.message }
-
-var (
-	errSignature = refusal{"999", "the signature or the key is wrong"}
-	errNoOrder   = refusal{"2012", "entrust not exists or on dealing with system"}
-	errExpired   = refusal{"6894", "the signature has expired"}
-	errTooFast   = refusal{"10001", "API frequency limit"}
-
-	engineRefusals = []struct {
-		cause error
-		refusal
-	}{
-		{engine.ErrFunds, refusal{"1011", "insufficient funds"}},
-		{engine.ErrNoOrder, errNoOrder},
-		{engine.ErrClosed, errNoOrder},
-		{engine.ErrNoMarket, refusal{"5017", "market not exist"}},
-		{engine.ErrAddress, refusal{"6114", "the withdrawal address is not accepted"}},
-		{engine.ErrNoAsset, refusal{"6125", "the currency does not exist"}},
-		{engine.ErrAmountLarge, refusal{"6402", "the amount is too large"}},
-		{engine.ErrPriceRange, refusal{"6403", "the price is out of range"}},
-		{engine.ErrPriceStep, refusal{"6991", "the price has too many decimals"}},
-		{engine.ErrAmountStep, refusal{"6992", "the amount has too many decimals"}},
-		{engine.ErrAmountSmall, refusal{"6993", "the amount is under the minimum"}},
-	}
-)
-
-// refuse gives code 6071, a bad parameter, to whatever has no code of its own.
-func refuse(status int, err error) front.Reply {
-	r := refusal{"6071", err.Error()}
-	errors.As(err, &r)
-	if param, ok := errors.AsType[*front.ParamError](err); ok && param.Missing {
-		r.code = "6000"
-	}
-	for _, known := range engineRefusals {
-		if errors.Is(err, known.cause) {
-			r = known.refusal
-		}
-	}
-	return front.JSON(status, envelope{ResMsg: resMsg{Code: r.code, Message: r.message}})
-}
-
-func (s *server) Refuse(_ *front.Request, why front.Refusal) front.Reply {
-	switch why {
-	case front.TooFast:
-		return refuse(http.StatusOK, errTooFast)
-	case front.StaleClock:
-		return refuse(http.StatusOK, errExpired)
-	case front.TooLarge:
-		return refuse(http.StatusRequestEntityTooLarge, errors.New("the body is too large"))
-	default:
-		return refuse(http.StatusNotFound, errors.New("the sandbox has no such endpoint"))
-	}
+func wrap(_ *front.Request, datas any) any {
+	return envelope{datas, resMsg{Code: "1", Message: "success !"}}
 }
 
 // size reads a row count. One that is too large is cut down, not refused.
-func (c call) size(name string, unset, most int) int {
+func size(c *front.Request, name string, unset, most int) int {
 	return min(c.Int(name, unset, 1, math.MaxInt32), most)
 }
 
 // paging reads the page number from the named parameter. Lists run from the newest row to the oldest.
-func (c call) paging(number string, defaultSize int) engine.Query {
-	size := c.size("pageSize", defaultSize, 100)
-	return engine.Query{Newest: true, Count: true, Limit: size, Offset: (c.Int(number, 1, 1, 1e7) - 1) * size}
+func paging(c *front.Request, number string, defaultSize int) engine.Query {
+	limit := size(c, "pageSize", defaultSize, 100)
+	return engine.Query{Newest: true, Count: true, Limit: limit, Offset: (c.Int(number, 1, 1, 1e7) - 1) * limit}
 }
 
 type pager struct {

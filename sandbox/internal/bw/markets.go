@@ -16,7 +16,7 @@ import (
 func upperName(m engine.Market) string { return m.Base + "_" + m.Quote }
 
 // market reads marketId, which is all that the private endpoints take.
-func (s *server) market(c call) (engine.Market, error) {
+func (s *server) market(c *front.Request) (engine.Market, error) {
 	if m, ok := s.Engine.MarketByID(c.Need("marketId")); ok {
 		return m, nil
 	}
@@ -24,7 +24,7 @@ func (s *server) market(c call) (engine.Market, error) {
 }
 
 // dataMarket reads marketId or an upper-case marketName.
-func (s *server) dataMarket(c call) (engine.Market, error) {
+func (s *server) dataMarket(c *front.Request) (engine.Market, error) {
 	if c.Has("marketId") || !c.Has("marketName") {
 		return s.market(c)
 	}
@@ -49,7 +49,7 @@ type marketRow struct {
 	OpenTime         int64           `json:"openTime"`
 }
 
-func (s *server) markets(call) (any, error) {
+func (s *server) markets(*front.Request) (any, error) {
 	return front.Map(s.Engine.Markets(), func(m engine.Market) marketRow {
 		price, amount, _ := m.Places() // checked when it was listed
 		return marketRow{
@@ -75,12 +75,12 @@ func (s *server) tickerRow(m engine.Market) []any {
 	}
 }
 
-func (s *server) ticker(c call) (any, error) {
+func (s *server) ticker(c *front.Request) (any, error) {
 	m, err := s.dataMarket(c)
 	return s.tickerRow(m), err
 }
 
-func (s *server) tickers(c call) (any, error) {
+func (s *server) tickers(c *front.Request) (any, error) {
 	if c.Get("isUseMarketName") != "true" {
 		return front.Map(s.Engine.Markets(), s.tickerRow), nil
 	}
@@ -91,9 +91,9 @@ func (s *server) tickers(c call) (any, error) {
 	return rows, nil
 }
 
-func (s *server) depth(c call) (any, error) {
+func (s *server) depth(c *front.Request) (any, error) {
 	m, err := s.dataMarket(c)
-	bids, asks := s.Engine.Book(m.Symbol, c.size("dataSize", 50, 50))
+	bids, asks := s.Engine.Book(m.Symbol, size(c, "dataSize", 50, 50))
 	slices.Reverse(asks) // both sides run from high to low
 	pair := func(l engine.Level) [2]decimal.Decimal { return [2]decimal.Decimal{l.Price, l.Amount} }
 	return struct {
@@ -105,9 +105,9 @@ func (s *server) depth(c call) (any, error) {
 
 func seconds(t time.Time) string { return strconv.FormatInt(t.Unix(), 10) }
 
-func (s *server) trades(c call) (any, error) {
+func (s *server) trades(c *front.Request) (any, error) {
 	m, err := s.dataMarket(c)
-	q := engine.Query{Of: m.Symbol, Newest: true, Limit: c.size("dataSize", 20, 20)}
+	q := engine.Query{Of: m.Symbol, Newest: true, Limit: size(c, "dataSize", 20, 20)}
 	return front.Map(s.Engine.Trades(q, nil).Rows, func(t engine.Trade) []any {
 		side := "ask"
 		if t.Side == exchange.Buy {
@@ -122,11 +122,11 @@ var periods = map[string]time.Duration{
 	"1H": time.Hour, "1D": engine.Day, "1W": engine.Week,
 }
 
-func (s *server) candles(c call) (any, error) {
+func (s *server) candles(c *front.Request) (any, error) {
 	m, err := s.dataMarket(c)
 	q := engine.CandleQuery{
 		Symbol: m.Symbol, Period: engine.Period{Length: front.OneOf(c.Params, "type", periods)},
-		Limit: c.size("dataSize", 100, 100), Newest: true,
+		Limit: size(c, "dataSize", 100, 100), Newest: true,
 	}
 	if err != nil || c.Err != nil {
 		return nil, err

@@ -57,7 +57,7 @@ func toOrder(o engine.Order) orderRow {
 	}
 }
 
-func (s *server) place(c call) (any, error) {
+func (s *server) place(c *front.Request) (any, error) {
 	m, err := s.market(c)
 	r := engine.Request{Lag: c.Lag, OrderRequest: exchange.OrderRequest{
 		Symbol: m.Symbol, Side: front.OneOf(c.Params, "type", sides), Price: c.Number("price"), Amount: c.Number("amount"),
@@ -99,7 +99,7 @@ func outOfBand(side exchange.Side, price decimal.Decimal, q engine.Quote) bool {
 	return price.Mul(three).LessThan(decimal.Min(q.Last, q.Bid.Price))
 }
 
-func (s *server) find(c call) (engine.Order, error) {
+func (s *server) find(c *front.Request) (engine.Order, error) {
 	m, err := s.market(c)
 	o, ok := s.Engine.Order(c.Need("entrustId"))
 	if !ok || o.Symbol != m.Symbol {
@@ -108,7 +108,7 @@ func (s *server) find(c call) (engine.Order, error) {
 	return o, nil
 }
 
-func (s *server) order(c call) (any, error) {
+func (s *server) order(c *front.Request) (any, error) {
 	o, err := s.find(c)
 	row := toOrder(o)
 	row.Left = o.Left().String()
@@ -116,7 +116,7 @@ func (s *server) order(c call) (any, error) {
 }
 
 // cancel only queues the request, so the order may yet fill.
-func (s *server) cancel(c call) (any, error) {
+func (s *server) cancel(c *front.Request) (any, error) {
 	o, err := s.find(c)
 	if err != nil {
 		return nil, err
@@ -128,7 +128,7 @@ func (s *server) cancel(c call) (any, error) {
 	return nil, nil
 }
 
-func (s *server) cancelAll(c call) (any, error) {
+func (s *server) cancelAll(c *front.Request) (any, error) {
 	m, err := s.market(c)
 	if err == nil {
 		c.Queue(func() { s.Engine.CancelAll(m.Symbol) })
@@ -144,16 +144,16 @@ func orderPage(q engine.Query, orders engine.Page[engine.Order]) any {
 	}{p.pager, p.List}
 }
 
-func (s *server) openOrders(c call) (any, error) {
+func (s *server) openOrders(c *front.Request) (any, error) {
 	m, err := s.market(c)
-	q := c.paging("pageIndex", 20)
+	q := paging(c, "pageIndex", 20)
 	q.Of = m.Symbol
 	return orderPage(q, s.Engine.OpenOrders(q, nil)), err
 }
 
-func (s *server) orderHistory(c call) (any, error) {
+func (s *server) orderHistory(c *front.Request) (any, error) {
 	m, err := s.market(c)
-	q := c.paging("pageIndex", 20)
+	q := paging(c, "pageIndex", 20)
 	q.Of, q.Since = m.Symbol, c.Time("startDateTime", time.Millisecond)
 	if c.Has("endDateTime") {
 		q.Until = c.Time("endDateTime", time.Millisecond).Add(time.Millisecond)
@@ -177,9 +177,9 @@ type fillRow struct {
 	CreateTime    int64           `json:"createTime"`
 }
 
-func (s *server) fills(c call) (any, error) {
+func (s *server) fills(c *front.Request) (any, error) {
 	m, err := s.market(c)
-	q := c.paging("pageNum", 20)
+	q := paging(c, "pageNum", 20)
 	q.Of, q.Since = m.Symbol, c.Time("startTime", time.Millisecond)
 	return pageOf(q, s.Engine.Fills(q, nil), func(f engine.Fill) fillRow {
 		return fillRow{

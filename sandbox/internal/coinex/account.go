@@ -10,7 +10,7 @@ import (
 	"github.com/shopspring/decimal"
 )
 
-func (s *server) balances(call) (any, error) {
+func (s *server) balances(*front.Request) (any, error) {
 	type row struct {
 		Available decimal.Decimal `json:"available"`
 		Frozen    decimal.Decimal `json:"frozen"`
@@ -33,7 +33,7 @@ type chainRow struct {
 	WithdrawTxFee       decimal.Decimal `json:"withdraw_tx_fee"`
 }
 
-func (s *server) assetConfig(c call) (any, error) {
+func (s *server) assetConfig(c *front.Request) (any, error) {
 	assets := s.Engine.Assets()
 	if c.Has("coin_type") {
 		assets = []engine.Asset{s.asset(c)}
@@ -52,7 +52,7 @@ func (s *server) assetConfig(c call) (any, error) {
 }
 
 // asset reads the required coin_type.
-func (s *server) asset(c call) engine.Asset {
+func (s *server) asset(c *front.Request) engine.Asset {
 	a, ok := s.Engine.Asset(c.Get("coin_type"))
 	if !ok {
 		c.Fail("coin_type")
@@ -61,7 +61,7 @@ func (s *server) asset(c call) engine.Asset {
 }
 
 // network reads smart_contract_name, which only an asset with one chain can do without.
-func (c call) network(a engine.Asset) engine.Network {
+func network(c *front.Request, a engine.Asset) engine.Network {
 	const name = "smart_contract_name"
 	n, ok := a.Network(c.Get(name))
 	if !ok || len(a.Networks) > 1 && !c.Has(name) {
@@ -77,12 +77,12 @@ func withMemo(address, memo string) string {
 	return address + ":" + memo
 }
 
-func (s *server) depositAddress(c call) (any, error) {
+func (s *server) depositAddress(c *front.Request) (any, error) {
 	a, ok := s.Engine.Asset(c.PathValue("coin"))
 	if !ok {
 		return nil, engine.ErrNoAsset
 	}
-	n := c.network(a)
+	n := network(c, a)
 	return struct {
 		CoinAddress   string `json:"coin_address"`
 		IsBitcoinCash bool   `json:"is_bitcoin_cash"`
@@ -129,34 +129,31 @@ func toWithdrawal(t engine.Transfer) transferRow {
 	return row
 }
 
-func (s *server) transferListing(c call) engine.Query {
-	q := c.paging()
+func (s *server) transferListing(c *front.Request) engine.Query {
+	q := paging(c)
 	if c.Has("coin_type") {
 		q.Of = s.asset(c).Name
 	}
 	return q
 }
 
-// matches reports whether an optional filter lets the value through.
-func (c call) matches(name, value string) bool { return !c.Has(name) || c.Get(name) == value }
-
-func (s *server) deposits(c call) (any, error) {
+func (s *server) deposits(c *front.Request) (any, error) {
 	q := s.transferListing(c)
 	return pageOf(q, s.Engine.Deposits(q, func(t *engine.Transfer) bool {
-		return c.matches("status", "finish") && c.matches("tx_id", t.TxID)
+		return c.Matches("status", "finish") && c.Matches("tx_id", t.TxID)
 	}), toDeposit), nil
 }
 
-func (s *server) withdrawals(c call) (any, error) {
+func (s *server) withdrawals(c *front.Request) (any, error) {
 	q := s.transferListing(c)
 	return pageOf(q, s.Engine.Withdrawals(q, func(t *engine.Transfer) bool {
-		return c.matches("coin_withdraw_id", t.ID)
+		return c.Matches("coin_withdraw_id", t.ID)
 	}), toWithdrawal), nil
 }
 
-func (s *server) withdraw(c call) (any, error) {
+func (s *server) withdraw(c *front.Request) (any, error) {
 	a := s.asset(c)
-	n := c.network(a)
+	n := network(c, a)
 	w := exchange.WithdrawRequest{
 		Asset: a.Name, Network: n.Name, Address: c.Need("coin_address"), Amount: c.Number("actual_amount"),
 	}

@@ -3,9 +3,6 @@ package coinex
 
 import (
 	"cmp"
-	"errors"
-	"net/http"
-	"strconv"
 	"time"
 
 	"github.com/bourse/bourse/auth"
@@ -23,98 +20,66 @@ const (
 
 // Provider describes the simulated CoinEx.
 func Provider() front.Provider {
-	from := func(first int64) func(int64, time.Time) string {
-		return func(seq int64, _ time.Time) string { return strconv.FormatInt(first+seq, 10) }
-	}
 	return front.Provider{
 		Name:        "coinex",
 		Credentials: auth.Credentials{Key: "sandbox-coinex-key", Secret: "sandbox-coinex-secret"},
 		Engine: &engine.Options{
 			Fee:     decimal.New(2, -3),
-			OrderID: from(firstOrderID), DepositID: from(firstDepositID), WithdrawalID: from(firstWithdrawalID),
+			OrderID: engine.IDsFrom(firstOrderID), DepositID: engine.IDsFrom(firstDepositID),
+			WithdrawalID: engine.IDsFrom(firstWithdrawalID),
 			List: func(m *engine.Market) error {
 				m.ID = cmp.Or(m.ID, m.Base+m.Quote)
 				_, _, err := m.Places()
 				return err
 			},
 		},
-		New: func(env front.Env) (front.Front, error) { return &server{env}, nil },
+		Declare: declare,
 	}
 }
 
 type server struct{ front.Env }
 
-// call is a request with its parameters read, and its signature checked if it needs one.
-type call struct {
-	*front.Request
-	*front.Params
+func declare(env front.Env) (front.API, error) {
+	s := &server{env}
+	byIP := front.Every(time.Second, 400, "ip")
+	trading := front.Every(time.Second, 30, "trading")
+	queries := front.Every(time.Second, 50, "queries")
+	account := front.Every(time.Second, 10, "account")
+	endpoints := []front.Endpoint{
+		front.Public("GET /perpetual/v1/time", serverTime, byIP),
+		front.Public("GET /perpetual/v1/market/list", noFutures, byIP),
+		front.Public("GET /v1/market/list", s.marketList, byIP),
+		front.Public("GET /v1/market/info", s.marketInfo, byIP),
+		front.Public("GET /v1/market/detail", s.marketDetail, byIP),
+		front.Public("GET /v1/market/ticker", s.ticker, byIP),
+		front.Public("GET /v1/market/ticker/all", s.tickers, byIP),
+		front.Public("GET /v1/market/depth", s.depth, byIP).As(front.Depth),
+		front.Public("GET /v1/market/deals", s.trades, byIP),
+		front.Public("GET /v1/market/kline", s.candles, byIP),
+		front.Public("GET /v1/common/asset/config", s.assetConfig, byIP),
+
+		front.Private("POST /v1/order/limit", front.Place, s.placeLimit, byIP, trading),
+		front.Private("POST /v1/order/ioc", front.Place, s.placeIOC, byIP, trading),
+		front.Private("POST /v1/order/market", front.Place, s.placeMarket, byIP, trading),
+		front.Private("DELETE /v1/order/pending", front.Cancel, s.cancel, byIP, trading),
+		front.Private("GET /v1/order/status", front.Lookup, s.orderStatus, byIP, queries),
+		front.Private("GET /v1/order/pending", front.Lookup, s.pendingOrders, byIP, queries),
+		front.Private("GET /v1/order/finished", front.Lookup, s.finishedOrders, byIP, account),
+		front.Private("GET /v1/order/deals", front.FillList, s.orderDeals, byIP, account),
+		front.Private("GET /v1/order/user/deals", front.FillList, s.userDeals, byIP, account),
+
+		front.Private("GET /v1/balance/info", front.Read, s.balances, byIP, account),
+		front.Private("GET /v1/balance/deposit/address/{coin}", front.Read, s.depositAddress, byIP, account),
+		front.Private("GET /v1/balance/coin/deposit", front.Read, s.deposits, byIP, account),
+		front.Private("GET /v1/balance/coin/withdraw", front.Read, s.withdrawals, byIP, account),
+		front.Private("POST /v1/balance/coin/withdraw", front.Withdraw, s.withdraw, byIP, account),
+	}
+	return front.API{Endpoints: endpoints, Read: readParams, Authenticate: s.authenticate, Wrap: wrap, Refuse: refuse}, nil
 }
 
-type handler func(call) (data any, err error)
+func serverTime(c *front.Request) (any, error) { return c.Now.UnixMilli(), nil }
 
-func (s *server) Routes() []front.Route {
-	perSecond := func(bucket string, limit int) front.Cost {
-		return front.Cost{Bucket: bucket, Weight: 1, Limit: limit, Per: time.Second}
-	}
-	byIP := perSecond("ip", 400)
-	trading, queries, account := perSecond("trading", 30), perSecond("queries", 50), perSecond("account", 10)
-	public := func(pattern string, h handler) front.Route {
-		return front.Route{Pattern: pattern, Costs: []front.Cost{byIP}, Handle: serve(readQuery, h)}
-	}
-	signed := func(pattern string, class front.Class, cost front.Cost, h handler) front.Route {
-		return front.Route{
-			Pattern: pattern, Class: class, Timed: true, Costs: []front.Cost{byIP, cost}, Handle: serve(s.readSigned, h),
-		}
-	}
-	return []front.Route{
-		public("GET /perpetual/v1/time", func(c call) (any, error) { return c.Now.UnixMilli(), nil }),
-		public("GET /perpetual/v1/market/list", func(call) (any, error) { return []string{}, nil }),
-		public("GET /v1/market/list", s.marketList),
-		public("GET /v1/market/info", s.marketInfo),
-		public("GET /v1/market/detail", s.marketDetail),
-		public("GET /v1/market/ticker", s.ticker),
-		public("GET /v1/market/ticker/all", s.tickers),
-		public("GET /v1/market/depth", s.depth),
-		public("GET /v1/market/deals", s.trades),
-		public("GET /v1/market/kline", s.candles),
-		public("GET /v1/common/asset/config", s.assetConfig),
-
-		signed("POST /v1/order/limit", front.Place, trading, s.placeLimit),
-		signed("POST /v1/order/ioc", front.Place, trading, s.placeIOC),
-		signed("POST /v1/order/market", front.Place, trading, s.placeMarket),
-		signed("DELETE /v1/order/pending", front.Cancel, trading, s.cancel),
-		signed("GET /v1/order/status", front.Lookup, queries, s.orderStatus),
-		signed("GET /v1/order/pending", front.Lookup, queries, s.pendingOrders),
-		signed("GET /v1/order/finished", front.Lookup, account, s.finishedOrders),
-		signed("GET /v1/order/deals", front.Read, account, s.orderDeals),
-		signed("GET /v1/order/user/deals", front.Read, account, s.userDeals),
-
-		signed("GET /v1/balance/info", front.Read, account, s.balances),
-		signed("GET /v1/balance/deposit/address/{coin}", front.Read, account, s.depositAddress),
-		signed("GET /v1/balance/coin/deposit", front.Read, account, s.deposits),
-		signed("GET /v1/balance/coin/withdraw", front.Read, account, s.withdrawals),
-		signed("POST /v1/balance/coin/withdraw", front.Withdraw, account, s.withdraw),
-	}
-}
-
-func serve(read func(*front.Request) (*front.Params, error), h handler) func(*front.Request) front.Reply {
-	return func(r *front.Request) front.Reply {
-		params, err := read(r)
-		if err != nil {
-			return refuse(http.StatusOK, err)
-		}
-		data, err := h(call{r, params})
-		if params.Err != nil {
-			err = params.Err
-		}
-		if err != nil {
-			return refuse(http.StatusOK, err)
-		}
-		return front.JSON(http.StatusOK, envelope{Data: data, Message: "Success"})
-	}
-}
-
-func readQuery(r *front.Request) (*front.Params, error) { return front.ParseQuery(r.URL.RawQuery) }
+func noFutures(*front.Request) (any, error) { return []string{}, nil }
 
 type envelope struct {
 	Code    int    `json:"code"`
@@ -122,49 +87,7 @@ type envelope struct {
 	Message string `json:"message"`
 }
 
-type refusal struct {
-	code    int
-	message string
-}
-
-func (r refusal) Error() string { return r.message }
-
-var (
-	errKey       = refusal{24, "AccessID does not exist"}
-	errSignature = refusal{25, "Signature Incorrect"}
-	errTooFast   = refusal{213, "Requests submitted too frequently"}
-	errTonce     = refusal{227, "tonce check error, correct tonce should be within one minute of the current time"}
-)
-
-// refuse gives code 2, a bad argument, to whatever has no code of its own.
-func refuse(status int, err error) front.Reply {
-	r := refusal{2, "Invalid argument: " + err.Error()}
-	switch {
-	case errors.As(err, &r):
-	case errors.Is(err, engine.ErrFunds):
-		r = refusal{107, "Insufficient balance"}
-	case errors.Is(err, engine.ErrAddress):
-		r = refusal{310, "Invalid withdrawal address"}
-	case errors.Is(err, engine.ErrNoOrder), errors.Is(err, engine.ErrClosed):
-		r = refusal{600, "Order number does not exist"}
-	case errors.Is(err, engine.ErrAmountSmall):
-		r = refusal{602, "Below the minimum amount"}
-	}
-	return front.JSON(status, envelope{Code: r.code, Data: struct{}{}, Message: r.message})
-}
-
-func (s *server) Refuse(_ *front.Request, why front.Refusal) front.Reply {
-	switch why {
-	case front.TooFast:
-		return refuse(http.StatusTooManyRequests, errTooFast)
-	case front.StaleClock:
-		return refuse(http.StatusOK, errTonce)
-	case front.TooLarge:
-		return refuse(http.StatusRequestEntityTooLarge, errors.New("the body is too large"))
-	default:
-		return refuse(http.StatusNotFound, errors.New("the sandbox has no such endpoint"))
-	}
-}
+func wrap(_ *front.Request, data any) any { return envelope{Data: data, Message: "Success"} }
 
 // page is one page of a list, which runs from the newest row to the oldest.
 type page[T any] struct {
@@ -175,7 +98,7 @@ type page[T any] struct {
 	Total    int  `json:"total"` // always 0, as CoinEx often has it
 }
 
-func (c call) paging() engine.Query {
+func paging(c *front.Request) engine.Query {
 	limit := c.Int("limit", 10, 1, 100)
 	return engine.Query{Newest: true, Limit: limit, Offset: (c.Int("page", 1, 1, 1e7) - 1) * limit}
 }

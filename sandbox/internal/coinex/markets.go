@@ -12,7 +12,7 @@ import (
 )
 
 // market reads the required parameter of that name.
-func (s *server) market(c call) engine.Market {
+func (s *server) market(c *front.Request) engine.Market {
 	m, ok := s.Engine.MarketByID(c.Get("market"))
 	if !ok {
 		c.Fail("market")
@@ -39,11 +39,11 @@ func toMarket(m engine.Market) marketRow {
 	}
 }
 
-func (s *server) marketList(call) (any, error) {
+func (s *server) marketList(*front.Request) (any, error) {
 	return front.Map(s.Engine.Markets(), func(m engine.Market) string { return m.ID }), nil
 }
 
-func (s *server) marketInfo(call) (any, error) {
+func (s *server) marketInfo(*front.Request) (any, error) {
 	rows := map[string]marketRow{}
 	for _, m := range s.Engine.Markets() {
 		rows[m.ID] = toMarket(m)
@@ -51,7 +51,7 @@ func (s *server) marketInfo(call) (any, error) {
 	return rows, nil
 }
 
-func (s *server) marketDetail(c call) (any, error) { return toMarket(s.market(c)), nil }
+func (s *server) marketDetail(c *front.Request) (any, error) { return toMarket(s.market(c)), nil }
 
 type tickerRow struct {
 	Vol        decimal.Decimal `json:"vol"`
@@ -77,11 +77,11 @@ func toTicker(s engine.Stats) tickerRow {
 	}
 }
 
-func (s *server) ticker(c call) (any, error) {
+func (s *server) ticker(c *front.Request) (any, error) {
 	return dated{c.Now.UnixMilli(), toTicker(s.Engine.Stats(s.market(c).Symbol))}, nil
 }
 
-func (s *server) tickers(c call) (any, error) {
+func (s *server) tickers(c *front.Request) (any, error) {
 	rows := map[string]tickerRow{}
 	for _, m := range s.Engine.Markets() {
 		rows[m.ID] = toTicker(s.Engine.Stats(m.Symbol))
@@ -89,7 +89,7 @@ func (s *server) tickers(c call) (any, error) {
 	return dated{c.Now.UnixMilli(), rows}, nil
 }
 
-func (s *server) depth(c call) (any, error) {
+func (s *server) depth(c *front.Request) (any, error) {
 	m, merge, limit := s.market(c), c.Number("merge"), c.Int("limit", 20, 1, math.MaxInt32)
 	if c.Err != nil {
 		return nil, c.Err
@@ -140,7 +140,7 @@ type tradeRow struct {
 	DateMS int64           `json:"date_ms"`
 }
 
-func (s *server) trades(c call) (any, error) {
+func (s *server) trades(c *front.Request) (any, error) {
 	q := engine.Query{
 		Of: s.market(c).Symbol, After: c.Int64("last_id", 0, 0, math.MaxInt64),
 		Newest: true, Limit: c.Int("limit", 100, 1, 1000),
@@ -156,7 +156,7 @@ var periods = map[string]time.Duration{
 	"6hour": 6 * time.Hour, "12hour": 12 * time.Hour, "1day": engine.Day, "3day": 3 * engine.Day, "1week": engine.Week,
 }
 
-func (s *server) candles(c call) (any, error) {
+func (s *server) candles(c *front.Request) (any, error) {
 	m := s.market(c)
 	q := engine.CandleQuery{
 		Symbol: m.Symbol, Period: engine.Period{Length: front.OneOf(c.Params, "type", periods)},

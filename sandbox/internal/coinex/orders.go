@@ -74,21 +74,21 @@ var (
 	}
 )
 
-func (s *server) placeLimit(c call) (any, error) {
+func (s *server) placeLimit(c *front.Request) (any, error) {
 	r := front.OneOf(c.Params, "option", options)
 	r.Price = c.Number("price")
 	return s.place(c, r)
 }
 
-func (s *server) placeIOC(c call) (any, error) {
+func (s *server) placeIOC(c *front.Request) (any, error) {
 	return s.place(c, exchange.OrderRequest{TimeInForce: exchange.IOC, Price: c.Number("price")})
 }
 
-func (s *server) placeMarket(c call) (any, error) {
+func (s *server) placeMarket(c *front.Request) (any, error) {
 	return s.place(c, exchange.OrderRequest{Type: exchange.MarketOrder})
 }
 
-func (s *server) place(c call, r exchange.OrderRequest) (any, error) {
+func (s *server) place(c *front.Request, r exchange.OrderRequest) (any, error) {
 	r.Symbol, r.Side, r.Amount = s.market(c).Symbol, front.OneOf(c.Params, "type", sides), c.Number("amount")
 	if r.Type == exchange.MarketOrder && r.Side == exchange.Buy {
 		r.Amount, r.QuoteAmount = decimal.Decimal{}, r.Amount
@@ -104,7 +104,7 @@ func (s *server) place(c call, r exchange.OrderRequest) (any, error) {
 	return toOrder(o), err
 }
 
-func (s *server) cancel(c call) (any, error) {
+func (s *server) cancel(c *front.Request) (any, error) {
 	symbol := s.market(c).Symbol
 	if c.Err != nil {
 		return nil, c.Err
@@ -118,7 +118,7 @@ func (s *server) cancel(c call) (any, error) {
 	return toOrder(o), err
 }
 
-func (s *server) orderStatus(c call) (any, error) {
+func (s *server) orderStatus(c *front.Request) (any, error) {
 	symbol := s.market(c).Symbol
 	o, ok := s.Engine.Order(c.Need("id"))
 	if !ok || o.Symbol != symbol || forgotten(&o) {
@@ -128,8 +128,8 @@ func (s *server) orderStatus(c call) (any, error) {
 }
 
 // listing reads what the lists of orders and fills have in common.
-func (s *server) listing(c call) engine.Query {
-	q := c.paging()
+func (s *server) listing(c *front.Request) engine.Query {
+	q := paging(c)
 	if c.Has("market") {
 		q.Of = s.market(c).Symbol
 	}
@@ -137,14 +137,14 @@ func (s *server) listing(c call) engine.Query {
 }
 
 // span reads a range of whole seconds, whose end is excluded. Zero leaves an end open.
-func (c call) span() (since, until time.Time) {
+func span(c *front.Request) (since, until time.Time) {
 	if until = c.Time("end_time", time.Second); until.Unix() == 0 {
 		until = time.Time{}
 	}
 	return c.Time("start_time", time.Second), until
 }
 
-func (s *server) pendingOrders(c call) (any, error) {
+func (s *server) pendingOrders(c *front.Request) (any, error) {
 	q := s.listing(c)
 	if !c.Has("client_id") {
 		return pageOf(q, s.Engine.OpenOrders(q, nil), toOrder), nil
@@ -153,9 +153,9 @@ func (s *server) pendingOrders(c call) (any, error) {
 	return pageOf(q, s.Engine.OrdersByClientID(c.Get("client_id"), q, open), toOrder), nil
 }
 
-func (s *server) finishedOrders(c call) (any, error) {
+func (s *server) finishedOrders(c *front.Request) (any, error) {
 	q := s.listing(c)
-	q.Since, q.Until = c.span()
+	q.Since, q.Until = span(c)
 	var side exchange.Side
 	if c.Has("type") {
 		side = front.OneOf(c.Params, "type", sides)
@@ -191,8 +191,8 @@ func toDeal(f engine.Fill) dealRow {
 	return row
 }
 
-func (s *server) orderDeals(c call) (any, error) {
-	q := c.paging()
+func (s *server) orderDeals(c *front.Request) (any, error) {
+	q := paging(c)
 	o, ok := s.Engine.Order(c.Need("id"))
 	if !ok || forgotten(&o) {
 		return nil, engine.ErrNoOrder
@@ -203,8 +203,8 @@ func (s *server) orderDeals(c call) (any, error) {
 	}), nil
 }
 
-func (s *server) userDeals(c call) (any, error) {
+func (s *server) userDeals(c *front.Request) (any, error) {
 	q := s.listing(c)
-	q.Since, q.Until = c.span()
+	q.Since, q.Until = span(c)
 	return pageOf(q, s.Engine.Fills(q, nil), toDeal), nil
 }

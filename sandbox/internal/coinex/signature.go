@@ -16,35 +16,30 @@ import (
 
 const tonceWindow = time.Minute
 
-// readSigned gives the parameters of a request whose key, signature and tonce are good.
-func (s *server) readSigned(r *front.Request) (*front.Params, error) {
-	read := readQuery
-	if r.Method == http.MethodPost {
-		read = readBody
-	}
-	p, err := read(r)
-	if err != nil {
-		return nil, err
-	}
-	if p.Get("access_id") != s.Credentials.Key {
-		return nil, errKey
+// authenticate checks the key, the signature and the tonce.
+func (s *server) authenticate(r *front.Request) error {
+	if r.Get("access_id") != s.Credentials.Key {
+		return errKey
 	}
 	hash := md5.New()
-	for _, name := range slices.Sorted(maps.Keys(p.Values)) {
-		fmt.Fprintf(hash, "%s=%s&", name, p.Values[name])
+	for _, name := range slices.Sorted(maps.Keys(r.Values)) {
+		fmt.Fprintf(hash, "%s=%s&", name, r.Values[name])
 	}
 	fmt.Fprintf(hash, "secret_key=%s", s.Credentials.Secret)
 	if r.Header.Get("Authorization") != fmt.Sprintf("%X", hash.Sum(nil)) {
-		return nil, errSignature
+		return errSignature
 	}
-	if p.Time("tonce", time.Millisecond).Sub(r.Now).Abs() > tonceWindow {
-		return nil, errTonce
+	if r.Time("tonce", time.Millisecond).Sub(r.Now).Abs() > tonceWindow {
+		return front.ErrStale
 	}
-	return p, nil
+	return nil
 }
 
-// readBody gives each field of a JSON body as the text that is signed.
-func readBody(r *front.Request) (*front.Params, error) {
+// readParams gives the query, or each field of a POST's JSON body as the text that is signed.
+func readParams(r *front.Request) (*front.Params, error) {
+	if r.Method != http.MethodPost {
+		return front.ParseQuery(r.URL.RawQuery)
+	}
 	var fields map[string]json.RawMessage
 	if err := json.Unmarshal(r.Payload, &fields); err != nil {
 		return nil, fmt.Errorf("the body is not a JSON object: %w", err)

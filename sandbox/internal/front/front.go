@@ -14,6 +14,7 @@ package front
 
 import (
 	"errors"
+	"net/http"
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/internal/engine"
@@ -67,6 +68,17 @@ var (
 	ErrTooFast  = errors.New("too many requests") // always inside a *LimitError
 	ErrStale    = errors.New("the timestamp is outside the window")
 )
+
+// Status gives the HTTP status of ErrNoRoute and ErrTooLarge, on which all providers agree, and otherwise the usual one.
+func Status(err error, usual int) int {
+	switch {
+	case errors.Is(err, ErrNoRoute):
+		return http.StatusNotFound
+	case errors.Is(err, ErrTooLarge):
+		return http.StatusRequestEntityTooLarge
+	}
+	return usual
+}
 
 // Word gives the provider's refusal for an error: the error itself if it is one, or else the table's entry for its
 // outermost cause that has one.

@@ -1,20 +1,19 @@
 package openapi
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 
 	"github.com/bourse/bourse/sandbox/internal/front"
 )
 
-func (s *server) createUser(_ *front.Request, p *front.Params) front.Reply {
-	contact := p.Get("email")
-	if contact == "" {
-		contact = p.Need("area_code") + " " + p.Need("mobile")
+func (s *server) createUser(r *front.Request) (any, error) {
+	contact := r.Get("email")
+	if contact == "" && (!r.Has("area_code") || !r.Has("mobile")) {
+		return nil, refusal{codeParameter, "send email, or area_code and mobile"}
 	}
-	if p.Err != nil {
-		return refuse(codeParameter, "send email, or area_code and mobile")
-	}
+	contact = cmp.Or(contact, r.Get("area_code")+" "+r.Get("mobile"))
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	id, exists := s.users[contact]
@@ -22,10 +21,10 @@ func (s *server) createUser(_ *front.Request, p *front.Params) front.Reply {
 		id = fmt.Sprintf("00000000-0000-4000-8000-%012d", len(s.users)+1)
 		s.users[contact] = id
 	}
-	return success(struct {
+	return struct {
 		UserID       string `json:"user_id"`
 		IsUserExists bool   `json:"is_user_exists"`
-	}{id, exists})
+	}{id, exists}, nil
 }
 
 // order is the purchase of a course.
@@ -47,30 +46,23 @@ var orders = []order{
 	{"order-3", "sandbox-corp", "SQL-101", "paid", "cny", 90000, 90000, 0, "2025-03-07 20:05:00"},
 }
 
-func fetchOrder(_ *front.Request, p *front.Params) front.Reply {
-	id := p.Need("order_id")
+func fetchOrder(r *front.Request) (any, error) {
+	id := r.Need("order_id")
 	i := slices.IndexFunc(orders, func(o order) bool { return o.EntityID == id })
-	switch {
-	case p.Err != nil:
-		return refuse(codeParameter, p.Err.Error())
-	case i < 0:
-		return refuse(codeNoRecord, "no such order")
+	if i < 0 {
+		return nil, refusal{codeNoRecord, "no such order"}
 	}
-	return success(orders[i])
+	return orders[i], nil
 }
 
-func listOrders(_ *front.Request, p *front.Params) front.Reply {
-	page, size := p.Int("page", 0, 0, 1e6), p.Int("page_size", 10, 1, 1000)
-	if p.Err != nil {
-		return refuse(codeParameter, p.Err.Error())
-	}
+func listOrders(r *front.Request) (any, error) {
+	page, size := r.Int("page", 0, 0, 1e6), r.Int("page_size", 10, 1, 1000)
 	rows := slices.DeleteFunc(slices.Clone(orders), func(o order) bool {
 		day := o.Ctime[:len("2025-03-03")]
-		return p.Has("status") && o.Status != p.Get("status") ||
-			day < p.Get("start_date") || p.Has("end_date") && day > p.Get("end_date")
+		return !r.Matches("status", o.Status) || day < r.Get("start_date") || (r.Has("end_date") && day > r.Get("end_date"))
 	})
-	return success(struct {
+	return struct {
 		Total int     `json:"total"`
 		Rows  []order `json:"rows"`
-	}{len(rows), rows[min(page*size, len(rows)):min((page+1)*size, len(rows))]})
+	}{len(rows), rows[min(page*size, len(rows)):min((page+1)*size, len(rows))]}, nil
 }

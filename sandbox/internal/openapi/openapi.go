@@ -7,7 +7,6 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"fmt"
-	"net/http"
 	"net/url"
 	"strconv"
 	"strings"
@@ -30,7 +29,7 @@ func Provider() front.Provider {
 	return front.Provider{
 		Name:        "openapi",
 		Credentials: auth.Credentials{Key: "sandbox-openapi-app", Secret: "sandbox-openapi-secret"},
-		New:         func(env front.Env) (front.Front, error) { return &server{Env: env, users: map[string]string{}}, nil },
+		Declare:     declare,
 	}
 }
 
@@ -41,19 +40,19 @@ type server struct {
 	users map[string]string // ids, by e-mail address or phone number
 }
 
-type handler func(*front.Request, *front.Params) front.Reply
-
-func (s *server) Routes() []front.Route {
-	bearer := func(pattern string, class front.Class, h handler) front.Route {
-		return front.Route{Pattern: pattern, Class: class, Bearer: true, Handle: s.serve(s.authorized(h))}
+func declare(env front.Env) (front.API, error) {
+	s := &server{Env: env, users: map[string]string{}}
+	bearer := func(pattern string, class front.Class, handle front.Handler) front.Endpoint {
+		return front.Public(pattern, handle).As(class).With(front.Signed | front.Bearer)
 	}
-	return []front.Route{
-		{Pattern: "POST /api/v5/authentication/token", Timed: true, Handle: s.serve(s.token)},
-		bearer("GET /api/v5/authentication/verify", front.Read, s.verify),
-		bearer("POST /api/v5/entity/user/create", front.Write, s.createUser),
-		bearer("GET /api/v5/entity/order/fetch", front.Read, fetchOrder),
-		bearer("GET /api/v5/entity/order/list", front.Read, listOrders),
-	}
+	endpoints := front.Under("/api/v5",
+		front.Public("POST /authentication/token", s.token).With(front.Timed),
+		bearer("GET /authentication/verify", front.Read, s.verify),
+		bearer("POST /entity/user/create", front.Write, s.createUser),
+		bearer("GET /entity/order/fetch", front.Read, fetchOrder),
+		bearer("GET /entity/order/list", front.Read, listOrders),
+	)
+	return front.API{Endpoints: endpoints, Read: s.readParams, Authenticate: s.authenticate, Wrap: wrap, Refuse: refuse}, nil
 }
 
 type envelope struct {
@@ -62,9 +61,7 @@ type envelope struct {
 	Data any    `json:"data"`
 }
 
-func success(data any) front.Reply {
-	return front.JSON(http.StatusOK, envelope{Msg: "success.", Data: data})
-}
+func wrap(_ *front.Request, data any) any { return envelope{Msg: "success.", Data: data} }
 
 // The invented codes. Each begins with its HTTP status, except that codeNoRecord comes with 200.
 const (
@@ -80,86 +77,81 @@ const (
 	codeNoRecord   = 20001
 )
 
-func refuse(code int, why string) front.Reply {
-	return front.JSON(code/100, envelope{Code: code, Msg: why + " (a code invented by the sandbox)"})
+type refusal struct {
+	code int
+	why  string
 }
 
-func (s *server) Refuse(_ *front.Request, why front.Refusal) front.Reply {
-	switch why {
-	case front.TooFast:
-		return refuse(codeTooFast, "too many requests")
-	case front.StaleClock:
-		return refuse(codeTimestamp, "time_stamp is too far from the server's time")
-	case front.TooLarge:
-		return refuse(codeTooLarge, "the body is too large")
-	default:
-		return refuse(codeNoRoute, "no such endpoint")
-	}
+func (r refusal) Error() string { return r.why }
+
+var refusals = map[error]refusal{
+	front.ErrTooFast:  {codeTooFast, "too many requests"},
+	front.ErrStale:    {codeTimestamp, "time_stamp is too far from the server's time"},
+	front.ErrTooLarge: {codeTooLarge, "the body is too large"},
+	front.ErrNoRoute:  {codeNoRoute, "no such endpoint"},
 }
 
-func (s *server) serve(h handler) func(*front.Request) front.Reply {
-	return func(r *front.Request) front.Reply {
-		p, err := front.ParseQuery(r.URL.RawQuery)
-		if r.Method == http.MethodPost {
-			p, err = front.ParseJSON(r.Payload)
-		}
-		switch {
-		case s.leaks(r, p):
-			return refuse(codeSecretSent, "the request carries the secret, which must never be sent")
-		case err != nil:
-			return refuse(codeParameter, err.Error())
-		}
-		return h(r, p)
+func refuse(_ *front.Request, err error) front.Reply {
+	r, known := front.Word(err, refusals)
+	if !known {
+		r = refusal{codeParameter, err.Error()}
 	}
+	return front.JSON(r.code/100, envelope{Code: r.code, Msg: r.why + " (a code invented by the sandbox)"})
+}
+
+func (s *server) readParams(r *front.Request) (*front.Params, error) {
+	p, err := front.ReadParams(r)
+	if s.leaks(r, p) {
+		return nil, refusal{codeSecretSent, "the request carries the secret, which must never be sent"}
+	}
+	return p, err
 }
 
 // leaks looks for the secret in the URL, the headers and the body, as sent and as decoded.
 func (s *server) leaks(r *front.Request, p *front.Params) bool {
 	target, _ := url.QueryUnescape(r.URL.RequestURI())
 	seen := fmt.Appendln(nil, r.URL.RequestURI(), target, r.Header, string(r.Payload), p)
-	return bytes.Contains(seen, []byte(s.Credentials.Secret)) || p != nil && p.Has("user_api_secret")
+	return bytes.Contains(seen, []byte(s.Credentials.Secret)) || (p != nil && p.Has("user_api_secret"))
 }
 
-func (s *server) authorized(h handler) handler {
-	return func(r *front.Request, p *front.Params) front.Reply {
-		switch {
-		case !s.Tokens.Accepts(r):
-			return refuse(codeToken, "the bearer token is missing, unknown or expired")
-		case r.Header.Get("X-APP-ID") != s.Credentials.Key:
-			return refuse(codeAppID, "X-APP-ID is missing or is not the token's")
-		}
-		return h(r, p)
+func (s *server) authenticate(r *front.Request) error {
+	switch {
+	case !s.Tokens.Accepts(r):
+		return refusal{codeToken, "the bearer token is missing, unknown or expired"}
+	case r.Header.Get("X-APP-ID") != s.Credentials.Key:
+		return refusal{codeAppID, "X-APP-ID is missing or is not the token's"}
 	}
+	return nil
 }
 
-func (s *server) token(r *front.Request, p *front.Params) front.Reply {
-	appID, stamp, signature := p.Need("app_id"), p.Need("time_stamp"), p.Need("signature")
+func (s *server) token(r *front.Request) (any, error) {
+	appID, stamp, signature := r.Need("app_id"), r.Need("time_stamp"), r.Need("signature")
 	if strings.Trim(stamp, "0123456789") != "" {
-		p.Fail("time_stamp")
+		r.Fail("time_stamp")
 	}
 	seconds, _ := strconv.ParseInt(stamp, 10, 64)
 	switch {
-	case p.Err != nil:
-		return refuse(codeParameter, p.Err.Error())
+	case r.Err != nil:
+		return nil, r.Err
 	case appID != s.Credentials.Key,
 		signature != fmt.Sprintf("%x", sha256.Sum256([]byte(appID+stamp+s.Credentials.Secret))):
-		return refuse(codeSignature, "the app id or the signature is wrong")
+		return nil, refusal{codeSignature, "the app id or the signature is wrong"}
 	case len(stamp) < nonceDigits && time.Unix(seconds, 0).Sub(r.Now).Abs() > timestampWindow:
-		return s.Refuse(r, front.StaleClock)
+		return nil, front.ErrStale
 	}
 	expires := r.Now.Add(tokenLife)
-	return success(struct {
+	return struct {
 		Token      string `json:"token"`
 		ExpireTime string `json:"expire_time"`
-	}{s.Tokens.Issue(expires), localTime(expires)})
+	}{s.Tokens.Issue(expires), localTime(expires)}, nil
 }
 
-func (s *server) verify(r *front.Request, _ *front.Params) front.Reply {
-	return success(struct {
+func (s *server) verify(r *front.Request) (any, error) {
+	return struct {
 		AppID  string `json:"app_id"`
 		Result string `json:"result"`
 		Time   string `json:"time"`
-	}{s.Credentials.Key, "success", localTime(r.Now)})
+	}{s.Credentials.Key, "success", localTime(r.Now)}, nil
 }
 
 // localTime prints as Python does in China: no zone, and no fraction if it is zero.

@@ -181,7 +181,7 @@ func (s *server) reversed(p pair) bool {
 }
 
 // onPair serves a path that names a pair. A GET of a reversed one is sent on to the right order.
-func (s *server) onPair(h func(*front.Request, pair) (any, error)) handler {
+func (s *server) onPair(h func(*front.Request, pair) (any, error)) front.Handler {
 	return func(r *front.Request) (any, error) {
 		a, b := r.PathValue("a"), r.PathValue("b")
 		p, err := s.pair(a, b)
@@ -197,7 +197,7 @@ func (s *server) onPair(h func(*front.Request, pair) (any, error)) handler {
 }
 
 // anyPair serves the form of a path that covers all pairs, for which the handler gets the zero pair.
-func anyPair(h func(*front.Request, pair) (any, error)) handler {
+func anyPair(h func(*front.Request, pair) (any, error)) front.Handler {
 	return func(r *front.Request) (any, error) { return h(r, pair{}) }
 }
 

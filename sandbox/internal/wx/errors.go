@@ -103,7 +103,21 @@ func operatorOnly(*front.Request) (any, error) {
 	return nil, reject(106954752, "The API key is not provided in the configuration").with(http.StatusForbidden)
 }
 
-func refuse(err error) front.Reply {
+// wordShared gives the refusals that are decided outside the front in the words of the service that was asked.
+func wordShared(request *front.Request, err error) error {
+	switch {
+	case errors.Is(err, front.ErrTooFast):
+		return plainError(http.StatusTooManyRequests, "Too Many Requests")
+	case errors.Is(err, front.ErrStale) && strings.HasPrefix(request.URL.Path, "/matcher"):
+		return errExpiresSoon.as(orderRejected)
+	case errors.Is(err, front.ErrStale):
+		return errTransferTime
+	}
+	return err
+}
+
+func refuse(request *front.Request, err error) front.Reply {
+	err = wordShared(request, err)
 	if r, ok := errors.AsType[rejection](err); ok {
 		reply := front.JSON(r.httpStatus, r)
 		if r.location != "" {
@@ -111,7 +125,7 @@ func refuse(err error) front.Reply {
 		}
 		return reply
 	}
-	r := plainError(http.StatusBadRequest, err.Error())
+	r := plainError(front.Status(err, http.StatusBadRequest), err.Error())
 	errors.As(err, &r)
 	return front.JSON(r.status, r.body)
 }

@@ -139,13 +139,13 @@ func (d direction) terms(l lane) terms {
 	return t
 }
 
-func (s *server) currencies(d direction) handler {
+func (s *server) currencies(d direction) front.Handler {
 	return func(r *front.Request) (any, error) {
 		return page(r, front.Map(s.lanes(), d.terms), func(t terms) string { return t.ID + "/" + t.PlatformID })
 	}
 }
 
-func (s *server) currency(d direction) handler {
+func (s *server) currency(d direction) front.Handler {
 	return func(r *front.Request) (any, error) {
 		l, err := s.lane(r)
 		return d.terms(l), err

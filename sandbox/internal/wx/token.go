@@ -88,7 +88,7 @@ func signIn(username, password, clientID string) grant {
 	return grant{key, chains[i], time.Unix(int64(seconds), 0)}
 }
 
-func (s *server) granted(h func(*front.Request, grant) (any, error)) handler {
+func (s *server) granted(h func(*front.Request, grant) (any, error)) front.Handler {
 	return func(r *front.Request) (any, error) {
 		g, ok := s.grants.Load(strings.TrimPrefix(r.Header.Get("Authorization"), "Bearer "))
 		if !ok || !s.Tokens.Accepts(r) {

@@ -7,8 +7,6 @@ package wx
 
 import (
 	"bytes"
-	"net/http"
-	"strings"
 	"sync"
 	"time"
 
@@ -50,11 +48,7 @@ func Provider() front.Provider {
 				return nil
 			},
 		},
-		New: func(env front.Env) (front.Front, error) {
-			env.Engine.Vet(vet)
-			s := &server{Env: env, key: waves.NewKey(env.Credentials.Secret).PublicKey(), assets: catalog{from: env.Engine}}
-			return s, seed(env.Engine)
-		},
+		Declare: declare,
 	}
 }
 
@@ -67,93 +61,83 @@ type server struct {
 	proxies sync.Map // address → payout
 }
 
-type handler func(*front.Request) (any, error)
+// declare has no Authenticate, and reads no parameters, since each of the services does both in its own way. An order
+// or a cancel carries its signature inside it.
+func declare(env front.Env) (front.API, error) {
+	env.Engine.Vet(vet)
+	s := &server{Env: env, key: waves.NewKey(env.Credentials.Secret).PublicKey(), assets: catalog{from: env.Engine}}
+	return front.API{Endpoints: s.endpoints(), Read: front.Unread, Refuse: refuse}, seed(env.Engine)
+}
 
-func (s *server) Routes() []front.Route {
-	route := func(pattern string, class front.Class, h handler, costs ...front.Cost) front.Route {
-		return front.Route{Pattern: pattern, Class: class, Costs: costs, Handle: func(r *front.Request) front.Reply {
-			result, err := h(r)
-			if err != nil {
-				return refuse(err)
-			}
-			return front.JSON(http.StatusOK, result)
-		}}
-	}
-	timed := func(r front.Route) front.Route {
-		r.Timed = true
-		return r
-	}
-	bearer := func(pattern string, class front.Class, h func(*front.Request, grant) (any, error)) front.Route {
-		r := route(pattern, class, s.granted(h))
-		r.Bearer = true
-		return r
+func (s *server) endpoints() []front.Endpoint {
+	bearer := func(pattern string, class front.Class, h func(*front.Request, grant) (any, error)) front.Endpoint {
+		return front.Public(pattern, s.granted(h)).As(class).With(front.Bearer)
 	}
 	// Only the node has published limits.
-	perSecond := func(bucket string, limit int) front.Cost {
-		return front.Cost{Bucket: bucket, Weight: 1, Limit: limit, Per: time.Second}
-	}
-	node, oneBalance := perSecond("node", 20), perSecond("one balance", 100)
-	allBalances := front.Cost{Bucket: "all balances", Weight: 1, Limit: 17, Per: time.Minute}
+	node := front.Every(time.Second, 20, "node")
+	broadcast := front.Every(time.Second, 2, "broadcast")
+	oneBalance := front.Every(time.Second, 100, "one balance")
+	allBalances := front.Every(time.Minute, 17, "all balances")
 
 	const book = "/matcher/orderbook/{a}/{b}"
-	lookup := route("GET "+book, front.Lookup, s.orderOfKey)
+	lookup := front.Public("GET "+book, s.orderOfKey).As(front.Lookup)
 	lookup.When = func(r *front.Request) bool {
 		return r.Header.Get("Signature") != "" && r.Header.Get("Timestamp") != ""
 	}
-	return []front.Route{
-		route("GET /matcher", front.Read, func(*front.Request) (any, error) { return matcherKey, nil }),
-		route("GET /matcher/settings", front.Read, s.settings),
-		route("GET /matcher/settings/rates", front.Read, rateList),
-		route("GET /matcher/orderbook", front.Read, s.books),
+	return []front.Endpoint{
+		front.Public("GET /matcher", func(*front.Request) (any, error) { return matcherKey, nil }),
+		front.Public("GET /matcher/settings", s.settings),
+		front.Public("GET /matcher/settings/rates", rateList),
+		front.Public("GET /matcher/orderbook", s.books),
 		lookup, // the same path is a book if it comes without the headers
-		route("GET "+book, front.Read, s.onPair(s.book)),
-		route("GET /api/v1/orderbook/{a}/{b}", front.Read, s.onPair(s.decimalBook)),
-		route("GET "+book+"/status", front.Read, s.onPair(s.bookStatus)),
-		route("GET "+book+"/info", front.Read, s.onPair(bookInfo)),
-		route("POST "+book+"/calculateFee", front.Read, s.onPair(s.calculateFee)),
-		route("GET "+book+"/tradableBalance/{address}", front.Read, s.onPair(s.tradable)),
-		route("GET /matcher/balance/reserved/{key}", front.Read, s.reserved),
+		front.Public("GET "+book, s.onPair(s.book)).As(front.Depth),
+		front.Public("GET /api/v1/orderbook/{a}/{b}", s.onPair(s.decimalBook)).As(front.Depth),
+		front.Public("GET "+book+"/status", s.onPair(s.bookStatus)),
+		front.Public("GET "+book+"/info", s.onPair(bookInfo)),
+		front.Public("POST "+book+"/calculateFee", s.onPair(s.calculateFee)),
+		front.Public("GET "+book+"/tradableBalance/{address}", s.onPair(s.tradable)),
+		front.Public("GET /matcher/balance/reserved/{key}", s.reserved),
 
-		timed(route("POST /matcher/orderbook", front.Place, s.placeLimit)),
-		timed(route("POST /matcher/orderbook/market", front.Place, s.placeMarket)),
-		route("POST /matcher/orders/serialize", front.Read, serialize),
-		route("POST "+book+"/cancel", front.Cancel, s.onPair(s.cancel)),
-		route("POST /matcher/orderbook/cancel", front.Cancel, anyPair(s.cancel)),
-		route("POST /matcher/orders/{address}/cancel", front.Cancel, s.cancelListedByKey),
-		route("GET "+book+"/{id}", front.Lookup, s.onPair(s.orderStatus)),
-		route("GET "+book+"/publicKey/{key}", front.Lookup, s.onPair(s.ordersOfKey)),
-		route("GET /matcher/orderbook/{key}", front.Lookup, anyPair(s.ordersOfKey)),
-		route("GET /matcher/transactions/{id}", front.Read, s.orderTransactions),
-		route("GET /matcher/orders/", front.Read, operatorOnly),
-		route("POST /matcher/orders/{address}/cancelAll", front.Cancel, operatorOnly),
-		route("/matcher/debug/", front.Read, operatorOnly),
+		front.Public("POST /matcher/orderbook", s.placeLimit).As(front.Place).With(front.Timed),
+		front.Public("POST /matcher/orderbook/market", s.placeMarket).As(front.Place).With(front.Timed),
+		front.Public("POST /matcher/orders/serialize", serialize),
+		front.Public("POST "+book+"/cancel", s.onPair(s.cancel)).As(front.Cancel),
+		front.Public("POST /matcher/orderbook/cancel", anyPair(s.cancel)).As(front.Cancel),
+		front.Public("POST /matcher/orders/{address}/cancel", s.cancelListedByKey).As(front.Cancel),
+		front.Public("GET "+book+"/{id}", s.onPair(s.orderStatus)).As(front.Lookup),
+		front.Public("GET "+book+"/publicKey/{key}", s.onPair(s.ordersOfKey)).As(front.Lookup),
+		front.Public("GET /matcher/orderbook/{key}", anyPair(s.ordersOfKey)).As(front.Lookup),
+		front.Public("GET /matcher/transactions/{id}", s.orderTransactions).As(front.FillList),
+		front.Public("GET /matcher/orders/", operatorOnly),
+		front.Public("POST /matcher/orders/{address}/cancelAll", operatorOnly).As(front.Cancel),
+		front.Public("/matcher/debug/", operatorOnly),
 
 		bearer("GET "+proxyPath+"/matcher/orders/{address}", front.Lookup, s.proxied(s.ordersOf)),
 		bearer("GET "+proxyPath+"/matcher/orders/{address}/{b}", front.Lookup, s.proxied(s.orderOf)),
 		bearer("POST "+proxyPath+"/matcher/orders/{address}/cancel", front.Cancel, s.proxied(s.cancelListed)),
 
-		route("GET /addresses/publicKey/{key}", front.Read, addressOfKey, node),
-		route("GET /addresses/balance/{address}", front.Read, s.wavesBalance, oneBalance),
-		route("GET /addresses/balance/details/{address}", front.Read, s.wavesDetails, oneBalance),
-		route("GET /assets/balance/{address}", front.Read, s.assetBalances, allBalances),
-		route("GET /assets/balance/{address}/{id}", front.Read, s.assetBalance, oneBalance),
-		route("GET /assets/details/{id}", front.Read, s.assetDetails, node),
-		route("GET /transactions/info/{id}", front.Read, s.transactionInfo, node),
-		timed(route("POST /transactions/broadcast", front.Withdraw, s.broadcast, perSecond("broadcast", 2))),
+		front.Public("GET /addresses/publicKey/{key}", addressOfKey, node),
+		front.Public("GET /addresses/balance/{address}", s.wavesBalance, oneBalance),
+		front.Public("GET /addresses/balance/details/{address}", s.wavesDetails, oneBalance),
+		front.Public("GET /assets/balance/{address}", s.assetBalances, allBalances),
+		front.Public("GET /assets/balance/{address}/{id}", s.assetBalance, oneBalance),
+		front.Public("GET /assets/details/{id}", s.assetDetails, node),
+		front.Public("GET /transactions/info/{id}", s.transactionInfo, node),
+		front.Public("POST /transactions/broadcast", s.broadcast, broadcast).As(front.Withdraw).With(front.Timed),
 
-		route("GET "+marketPath+"/tickers", front.Read, s.tickers),
-		route("GET "+dataPath+"/pairs", front.Read, s.pairs),
-		route("GET "+dataPath+"/pairs/{a}/{b}", front.Read, s.onePair),
-		route("GET "+dataPath+"/candles/{a}/{b}", front.Read, s.candles),
-		route("GET "+dataPath+"/transactions/exchange", front.Read, s.exchanges),
-		route("GET "+dataPath+"/assets", front.Read, s.assetList),
+		front.Public("GET "+marketPath+"/tickers", s.tickers),
+		front.Public("GET "+dataPath+"/pairs", s.pairs),
+		front.Public("GET "+dataPath+"/pairs/{a}/{b}", s.onePair),
+		front.Public("GET "+dataPath+"/candles/{a}/{b}", s.candles),
+		front.Public("GET "+dataPath+"/transactions/exchange", s.exchanges).As(front.FillList),
+		front.Public("GET "+dataPath+"/assets", s.assetList),
 
-		route("POST "+gatewayPath+"/oauth2/token", front.Read, s.token),
-		route("GET "+gatewayPath+"/platforms", front.Read, s.platforms),
-		route("GET "+gatewayPath+"/deposit/currencies", front.Read, s.currencies(deposit)),
-		route("GET "+gatewayPath+"/deposit/currencies/{currency}/{platform}", front.Read, s.currency(deposit)),
-		route("GET "+gatewayPath+"/withdraw/currencies", front.Read, s.currencies(withdrawal)),
-		route("GET "+gatewayPath+"/withdraw/currencies/{currency}/{platform}", front.Read, s.currency(withdrawal)),
+		front.Public("POST "+gatewayPath+"/oauth2/token", s.token),
+		front.Public("GET "+gatewayPath+"/platforms", s.platforms),
+		front.Public("GET "+gatewayPath+"/deposit/currencies", s.currencies(deposit)),
+		front.Public("GET "+gatewayPath+"/deposit/currencies/{currency}/{platform}", s.currency(deposit)),
+		front.Public("GET "+gatewayPath+"/withdraw/currencies", s.currencies(withdrawal)),
+		front.Public("GET "+gatewayPath+"/withdraw/currencies/{currency}/{platform}", s.currency(withdrawal)),
 		bearer("GET "+gatewayPath+"/deposit/addresses/{currency}", front.Read, s.depositAddress),
 		bearer("GET "+gatewayPath+"/deposit/addresses/{currency}/{platform}", front.Read, s.depositAddress),
 		bearer("GET "+gatewayPath+"/withdraw/addresses/{currency}/{address}", front.Read, s.proxyAddress),
@@ -161,20 +145,6 @@ func (s *server) Routes() []front.Route {
 		bearer("GET "+gatewayPath+"/movements", front.Read, s.movementList),
 		bearer("GET "+gatewayPath+"/movements/{id}", front.Read, s.oneMovement),
 	}
-}
-
-func (s *server) Refuse(r *front.Request, why front.Refusal) front.Reply {
-	switch {
-	case why == front.TooFast:
-		return refuse(plainError(http.StatusTooManyRequests, "Too Many Requests"))
-	case why == front.StaleClock && strings.HasPrefix(r.URL.Path, "/matcher"):
-		return refuse(errExpiresSoon.as(orderRejected))
-	case why == front.StaleClock:
-		return refuse(errTransferTime)
-	case why == front.TooLarge:
-		return refuse(plainError(http.StatusRequestEntityTooLarge, "The body is too large"))
-	}
-	return refuse(plainError(http.StatusNotFound, "The sandbox has no such endpoint"))
 }
 
 // isDemo reports whether a public key is that of the one account that has funds and orders.
