@@ -48,7 +48,7 @@ type Codes struct {
 type Meaning struct {
 	// Kind is one of the kinds of package exchange. After doubt it is what a read reports. Nil: that of the HTTP status.
 	Kind error
-	// NoEffect says that the request provably changed nothing. It is not believed beside a status of 500 or more.
+	// NoEffect says that the request provably changed nothing. Beside a status of 500 or more, neither it nor Kind counts.
 	NoEffect bool
 	// TimedOut says that the exchange gave up waiting for its own engine, so that an order may show unusually late.
 	TimedOut bool

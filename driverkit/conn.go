@@ -42,7 +42,7 @@ func (c *Conn) checkInfo(info exchange.Info) error {
 	provesAbsence := info.Recovery.Margin > 0
 	var fault string
 	switch {
-	case info.Name != c.provider.Name:
+	case info.Name != c.provider.Name || info.Honors == nil:
 		fault = "the driver's Info is not the provider's: set Provider.Info, or begin with what Conn.Info gives"
 	case provesAbsence && info.Recovery.Forgets <= 0:
 		fault = "Recovery.Margin needs Recovery.Forgets: say how long lookups keep an order that ended unfilled, or Forever"
@@ -84,7 +84,7 @@ func (c *Conn) transport() httpx.Provider {
 		Name: p.Name, OneBan: p.OneBan, Account: p.Account, NewSigner: p.NewSigner, Header: make(http.Header),
 		Open: func(r httpx.Reply) ([]byte, *exchange.Error) {
 			ep, _ := r.Endpoint.Declared.(*Endpoint)
-			return p.Unwrap(Reply{Endpoint: ep, Status: r.Status, Header: r.Header, Body: r.Body, codes: p.Codes})
+			return p.Unwrap(Reply{Endpoint: ep, Status: r.Status, Header: r.Header, Body: r.Body, Sent: r.Sent, codes: p.Codes})
 		},
 	}
 	for _, host := range c.site.Hosts {
@@ -102,10 +102,11 @@ func (c *Conn) transport() httpx.Provider {
 	return out
 }
 
-// Info is Provider.Info, with the provider's name, what the site lacks, and the declared GETs that write.
+// Info is Provider.Info, with the provider's name, Honors, what the site lacks, and the declared GETs that write.
 func (c *Conn) Info() exchange.Info {
 	info := c.provider.Info
 	info.Name, info.Account = c.provider.Name, cmp.Or(info.Account, c.provider.Account)
+	info.Honors = []string{"Signer", "BaseURL", "StreamURL", "Testnet", "HTTPClient", "Limiter", "Observe", "Timeout"}
 	info.Lacks = slices.Concat(info.Lacks, c.site.Lacks)
 	info.WritingGets = slices.Clone(info.WritingGets)
 	for _, ep := range c.provider.Endpoints {

@@ -50,13 +50,17 @@ func Label(err error, provider, op string) error {
 	return e
 }
 
-// copyError gives an error that may be changed. One failed load is shared by all who waited for it.
+// copyError gives an error that may be changed, with any text that was wrapped around it.
+// One failed load is shared by all who waited for it.
 func copyError(err error) *exchange.Error {
 	e, ok := errors.AsType[*exchange.Error](err)
 	if !ok {
 		return &exchange.Error{Err: err}
 	}
-	return new(*e)
+	clone := *e
+	wrapping := strings.Trim(strings.Replace(err.Error(), e.Error(), "", 1), ": ")
+	clone.Message = Advise(wrapping, e.Message)
+	return &clone
 }
 
 // Advise puts what to do, if anything, before the exchange's own message, where shortening cannot cut it off.

@@ -16,6 +16,9 @@ type Reply struct {
 	Status   int
 	Header   http.Header
 	Body     []byte
+	// Sent is the Body of the [Request]. A refusal that echoes another request's id must be made doubt here, before
+	// the kit acts on it by sending the request again.
+	Sent []byte
 
 	codes *Codes
 }
@@ -59,7 +62,7 @@ func (r Reply) Success(payload []byte) ([]byte, *exchange.Error) {
 }
 
 // Refusal is the error for one of the exchange's own codes, as the provider's [Codes] judge it. A code that they do
-// not know takes its kind from the status, and proves nothing. Nor does any code beside a status of 500 or more.
+// not know takes its kind from the status, and proves nothing. So does any code beside a status of 500 or more.
 func (r Reply) Refusal(code, message string) *exchange.Error {
 	meaning, listed := r.codes.Meaning(code, message)
 	if !listed && r.codes != nil && r.codes.Unlisted != nil {
@@ -88,8 +91,9 @@ func (r Reply) Unreadable(err error) *exchange.Error {
 
 // explain adds a meaning to what the status alone says.
 func (r Reply) explain(e *exchange.Error, m Meaning) *exchange.Error {
-	e.Kind = cmp.Or(m.Kind, e.Kind)
-	e.NoEffect = m.NoEffect && r.Status < http.StatusInternalServerError
+	if r.Status < http.StatusInternalServerError {
+		e.Kind, e.NoEffect = cmp.Or(m.Kind, e.Kind), m.NoEffect
+	}
 	e.TimedOut = m.TimedOut
 	e.Message = Advise(m.Advice, e.Message)
 	if r.Header.Get("Retry-After") == "" {

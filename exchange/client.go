@@ -30,7 +30,8 @@ type Client struct {
 }
 
 // New wraps a driver in a Client. It is for the authors of drivers; others use bourse.Open or a provider's New.
-// Of cfg it uses Credentials.Key, whether there is a Signer, Logger, Now, Settle and Margin. It does no I/O.
+// Of cfg it uses Credentials.Key, whether there is a Signer, Logger, Now, Settle and Margin. The other fields are the
+// driver's to act on: see Info.Honors. It does no I/O.
 func New(d Driver, cfg Config) (*Client, error) {
 	if d == nil {
 		return nil, refusef(ErrInvalid, "exchange.New needs a Driver")
@@ -38,6 +39,9 @@ func New(d Driver, cfg Config) (*Client, error) {
 	info := d.Info()
 	if info.Name == "" {
 		return nil, refusef(ErrInvalid, "the driver's Info has no Name")
+	}
+	if err := checkHonored(info, cfg); err != nil {
+		return nil, err
 	}
 	account := sha256.Sum256([]byte("bourse account\x00" + info.Name + "\x00" + cmp.Or(info.Account, cfg.Credentials.Key)))
 	if cfg.Signer != nil && info.Account == "" && cfg.Credentials.Key == "" {

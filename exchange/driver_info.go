@@ -2,12 +2,17 @@ package exchange
 
 import "time"
 
-// Info is what a [Client] must know about a provider. A field left at zero promises nothing.
+// Info is what a [Client] must know about a provider. Read the comment of each field that you leave at zero: a
+// zero Recovery.Forgets or ListInfo.Keeps says "for good", which is a promise.
 type Info struct {
 	Name string
 	// Account tells this account from others, such as by its API key. Only a hash of it is kept.
 	// Empty: Config.Credentials.Key.
 	Account string
+	// Honors names those of these fields of Config that the driver acts on: Signer, BaseURL, StreamURL, Testnet,
+	// HTTPClient, Limiter, Observe and Timeout. New refuses a Config that sets another of them. If Honors is nil it only
+	// logs a warning, for Testnet even with no Logger. Package driverkit fills it in.
+	Honors []string
 	// Features lists the order and withdrawal options on offer. Those that stand for a method, for client ids or for
 	// proof of absence are worked out by New.
 	Features []Feature

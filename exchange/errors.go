@@ -135,7 +135,21 @@ func asError(err error) *Error {
 		return &Error{Err: err}
 	}
 	clone := *e
+	text := wrapping(err, e)
+	if text != "" {
+		clone.Message = join(text, e.Message)
+	}
 	return &clone
+}
+
+// wrapping gives the text that a driver has put around an *Error, as with fmt.Errorf.
+func wrapping(outer error, inner *Error) string {
+	if outer == error(inner) { //nolint:errorlint // the question is whether it was wrapped
+		return ""
+	}
+	before, after, _ := strings.Cut(outer.Error(), inner.Error())
+	const joints = ":;, \n"
+	return strings.TrimSpace(strings.Trim(before, joints) + " " + strings.Trim(after, joints))
 }
 
 // verdict turns the failure of a write into one of its two meanings: it had no effect, or the outcome is unknown.

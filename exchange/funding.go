@@ -41,7 +41,7 @@ func assetName(asset string) (string, error) {
 }
 
 func (c *Client) networks(ctx context.Context, asset string) ([]Network, error) {
-	networks, err := c.driver.(NetworksDriver).Networks(ctx, asset)
+	networks, err := boundedRows(c.driver.(NetworksDriver).Networks(ctx, asset))
 	if err == nil && len(networks) == 0 {
 		err = refusef(ErrInvalid, "the provider has no network for an asset %q: check its spelling", asset)
 	}
@@ -130,7 +130,7 @@ func (c *Client) Withdraw(ctx context.Context, r WithdrawRequest) (Transfer, err
 	if err != nil {
 		return Transfer{}, c.fail(op, err)
 	}
-	t, err := c.driver.(WithdrawDriver).Withdraw(ctx, n, r)
+	t, err := bounded(c.driver.(WithdrawDriver).Withdraw(ctx, n, r))
 	if err == nil {
 		err = checkRow(t.ID)
 	}

@@ -52,7 +52,7 @@ func (l list[T]) pages(ctx context.Context, q PageQuery, visit func(Page[T]) err
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		page, err := l.fetch(ctx, q)
+		page, err := boundedPage(l.fetch(ctx, q))
 		if err != nil {
 			return err
 		}

@@ -95,7 +95,7 @@ func (c *Client) market(ctx context.Context, symbol string) (*Market, error) {
 
 func (c *Client) unlisted(ctx context.Context, cat *catalog, symbol string) (*Market, error) {
 	if d, ok := c.driver.(UnlistedDriver); ok && cat.reverseOf(symbol) == nil {
-		if m, err := d.UnlistedMarket(ctx, symbol); !notFound(err) {
+		if m, err := bounded(d.UnlistedMarket(ctx, symbol)); !notFound(err) {
 			m.Symbol, m.Active = m.ID, false // its tickers may now mean other assets
 			return &m, err
 		}

@@ -24,8 +24,8 @@ func newCatalog(markets []Market, loaded timestamp) *catalog {
 	}
 	ids, symbols := make(map[string]bool, len(markets)), make(map[string]int, len(markets))
 	for _, m := range markets {
-		if m.ID == "" || m.Base == "" || m.Quote == "" || ids[m.ID] {
-			continue // announced but not yet defined, or listed twice
+		if m.ID == "" || m.Base == "" || m.Quote == "" || ids[m.ID] || !m.inBounds() {
+			continue // announced but not yet defined, listed twice, or with absurd rules
 		}
 		m.Symbol = cmp.Or(m.Symbol, m.Base+"/"+m.Quote)
 		ids[m.ID] = true

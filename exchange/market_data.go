@@ -24,7 +24,7 @@ func (c *Client) Ticker(ctx context.Context, symbol string) (Ticker, error) {
 }
 
 func (c *Client) ticker(ctx context.Context, m *Market) (Ticker, error) {
-	t, err := c.driver.Ticker(ctx, *m)
+	t, err := bounded(c.driver.Ticker(ctx, *m))
 	if err != nil {
 		return Ticker{}, err
 	}
@@ -73,7 +73,7 @@ func (c *Client) tickers(ctx context.Context, symbols []string) ([]Ticker, error
 	useBulk = useBulk && (everything || len(markets) > 1)
 	bySymbol := make(map[string]Ticker, len(markets))
 	if useBulk {
-		all, err := bulk.Tickers(ctx, markets)
+		all, err := boundedRows(bulk.Tickers(ctx, markets))
 		// A provider may refuse the whole call for one market that it has just delisted. Asking for each finds which.
 		if err != nil && (everything || !errors.Is(err, ErrInvalid)) {
 			return nil, err
@@ -147,7 +147,7 @@ func (c *Client) OrderBook(ctx context.Context, symbol string, depth int) (Order
 	if err != nil {
 		return OrderBook{}, c.fail(op, err)
 	}
-	book, err := c.driver.OrderBook(ctx, *m, depth)
+	book, err := bounded(c.driver.OrderBook(ctx, *m, depth))
 	if err != nil {
 		return OrderBook{}, c.fail(op, err)
 	}
@@ -180,7 +180,7 @@ func (c *Client) Trades(ctx context.Context, symbol string, limit int) ([]Trade,
 	if err != nil {
 		return nil, c.fail(op, err)
 	}
-	trades, err := c.driver.(TradesDriver).Trades(ctx, *m, limit)
+	trades, err := boundedRows(c.driver.(TradesDriver).Trades(ctx, *m, limit))
 	if err != nil {
 		return nil, c.fail(op, err)
 	}

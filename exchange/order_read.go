@@ -48,6 +48,7 @@ func (c *Client) order(ctx context.Context, m *Market, id string) (Order, error)
 
 // oneOrder finishes a driver's answer about a single order.
 func oneOrder(m *Market, o Order, err error) (Order, error) {
+	o, err = bounded(o, err)
 	if err == nil {
 		err = checkRow(o.ID)
 	}

@@ -62,6 +62,7 @@ type Reply struct {
 	Status   int
 	Header   http.Header
 	Body     []byte
+	Sent     []byte // Request.Body
 }
 
 // OK reports whether the status is one of success.

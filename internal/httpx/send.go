@@ -189,7 +189,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	case err != nil:
 		a.err = c.failure(caller, ctx, err)
 	default:
-		a.err = c.open(Reply{Endpoint: k.ep, Status: resp.StatusCode, Header: resp.Header, Body: buf.Bytes()}, k)
+		a.err = c.open(Reply{Endpoint: k.ep, Status: resp.StatusCode, Header: resp.Header, Body: buf.Bytes(), Sent: k.req.Body}, k)
 	}
 	if a.err == nil {
 		return

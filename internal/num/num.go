@@ -25,7 +25,12 @@ var ErrRange = fmt.Errorf("a number has over %d digits, or an exponent beyond ±
 
 // Check refuses a decimal that is unsafe to work on.
 func Check(d decimal.Decimal) error {
-	if exp := d.Exponent(); exp > MaxDigits || exp < -MaxDigits || d.NumDigits() > MaxDigits {
+	exp := d.Exponent()
+	if exp > MaxDigits || exp < -MaxDigits {
+		return ErrRange
+	}
+	// Counting digits takes a logarithm, which every level of a book would pay for.
+	if _, small := word(d); !small && d.NumDigits() > MaxDigits {
 		return ErrRange
 	}
 	return nil
