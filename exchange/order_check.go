@@ -2,7 +2,7 @@ package exchange
 
 import (
 	"cmp"
-	"errors"
+	"context"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -19,14 +19,30 @@ const (
 	maxWholeDigits = 20
 )
 
+// checkRequest refuses what is wrong with an order before anything is read of the account, and gives its market.
+func (c *Client) checkRequest(ctx context.Context, r *OrderRequest) (*Market, error) {
+	m, err := c.marketFor(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	if !r.Trigger.IsZero() {
+		if err := c.driver.(StopDriver).CheckStop(*m, *r); err != nil {
+			return nil, definite(err)
+		}
+	}
+	return m, nil
+}
+
 // checkOrder refuses what is wrong with an order on any market of this provider. It sets the default Type.
 func (c *Client) checkOrder(r *OrderRequest) error {
 	r.Type = cmp.Or(r.Type, LimitOrder)
 	if err := checkTerms(r); err != nil {
 		return err
 	}
-	if !r.Trigger.IsZero() || r.Replaces != "" {
-		return refusef(errors.ErrUnsupported, "this provider does not offer stops or replacements")
+	if !r.Trigger.IsZero() {
+		if err := c.checkStopFeatures(r); err != nil {
+			return err
+		}
 	}
 	if r.ClientID != "" {
 		if err := c.checkClientID(r.ClientID, FeatureClientID); err != nil {
@@ -68,8 +84,11 @@ func (c *Client) checkMarketOrder(r *OrderRequest) error {
 			advice = "set QuoteAmount instead, to what you will spend"
 		}
 	}
-	if err := c.need(feature, advice); err != nil || r.Price.IsZero() {
+	if err := c.need(feature, advice); err != nil {
 		return err
+	}
+	if r.Price.IsZero() {
+		return nil
 	}
 	return c.need(FeatureWorstPrice, "leave Price unset, or use a limit order")
 }
@@ -98,14 +117,27 @@ func checkTerms(r *OrderRequest) error {
 		return refusef(ErrInvalid, "price is zero: set Price, or set Type to MarketOrder")
 	case market && (r.PostOnly || r.TimeInForce != ""):
 		return refusef(ErrInvalid, "a market order takes neither PostOnly nor TimeInForce: use a limit order")
-	case r.PostOnly && !r.rests():
+	case r.PostOnly && r.TimeInForce != "" && r.TimeInForce != GTC:
 		return refusef(ErrInvalid, "a post-only order cannot be %q: drop one of the two", r.TimeInForce)
+	case byQuote && r.Replaces != "":
+		return refusef(ErrInvalid, "a replacement counts the old order's fills against its Amount: use that, not QuoteAmount")
+	}
+	if r.Replaces != "" {
+		if err := checkText("id in Replaces", r.Replaces); err != nil {
+			return err
+		}
+	}
+	if !r.Trigger.IsZero() {
+		return checkStopTerms(r)
 	}
 	return nil
 }
 
-// rests reports whether the order can stay on the book.
+// rests reports whether the order can stay at the exchange: on the book, or waiting for its trigger.
 func (r *OrderRequest) rests() bool {
+	if !r.Trigger.IsZero() {
+		return true
+	}
 	return r.Type == LimitOrder && r.TimeInForce != IOC && r.TimeInForce != FOK
 }
 

@@ -1,22 +1,32 @@
 package exchange
 
 import (
+	"hash/maphash"
+	"iter"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/internal/num"
 )
 
 const (
-	// generation is how many orders are remembered at least; at most twice as many are.
+	// generation is how many entries are remembered at least; at most twice as many are.
 	generation = 16_384
 	// maxTwins bounds the ids that a Pending carries.
 	maxTwins = 32
+	// maxLookBack bounds the earlier submissions that Prepare goes through, so that its cost does not grow with them.
+	maxLookBack = 256
 	// acceptLag is how long an acknowledged order may take to show.
 	acceptLag = 5 * time.Second
 )
 
 // claims remembers which submission each recent order belongs to. Clocks cannot tell apart two like orders that are
 // placed moments apart under one client id, or under none; this can.
+//
+// Entries go into the new set. When that is full it becomes the old one, and the old one is dropped.
 type claims struct {
 	mu       sync.Mutex
 	count    int
@@ -24,42 +34,81 @@ type claims struct {
 }
 
 type claimSet struct {
-	owners map[onMarket]owner
-	labels map[onMarket][]*submission // those with a client id of the caller's, oldest first
+	owners     map[onMarket]owner
+	labelled   map[twinKey][]*submission // oldest first
+	doubts     map[string]*doubt         // by nonce, for when the Pending comes back as text
+	amendments map[onMarket]amendment    // the latest that was sent for each order
 }
 
-// onMarket is an order id or a client id, which mean something only on one market.
+// onMarket is an order id, which means something only on one market.
 type onMarket struct{ market, id string }
 
 type owner struct {
 	nonce    string
 	inferred bool      // from a label, which another process's order may have too
+	stop     bool      // whether the order has a trigger
 	accepted time.Time // when it was acknowledged, if that is all that is known of it
 }
 
-// room makes room for one more entry.
-func (c *claims) room() {
+type amendment struct {
+	nonce   string
+	settled bool
+}
+
+// twinKey is shared by labelled submissions whose orders could be taken for one another. It leaves out the amount,
+// which a replacement does not know beforehand.
+type twinKey struct {
+	market, label string
+	price         uint64 // a hash of the limit, or 0 for a market order
+}
+
+var priceSeed = maphash.MakeSeed()
+
+// twinKeyAt gives the key of the submissions that have the market and the label of s, and this type and price.
+func (s *submission) twinKeyAt(kind OrderType, price decimal.Decimal) twinKey {
+	key := twinKey{market: s.MarketID, label: s.request.ClientID}
+	if kind == LimitOrder {
+		var buf [64]byte
+		key.price = maphash.Bytes(priceSeed, num.Append(buf[:0], price))
+	}
+	return key
+}
+
+func (s *submission) twinKey() twinKey { return s.twinKeyAt(s.request.Type, s.request.Price) }
+
+// makeRoom comes before each new entry.
+func (c *claims) makeRoom() {
 	if c.count%generation == 0 {
-		c.old, c.new = c.new, claimSet{make(map[onMarket]owner), make(map[onMarket][]*submission)}
+		c.old = c.new
+		c.new = claimSet{
+			owners:     make(map[onMarket]owner),
+			labelled:   make(map[twinKey][]*submission),
+			doubts:     make(map[string]*doubt),
+			amendments: make(map[onMarket]amendment),
+		}
 	}
 	c.count++
 }
 
-func (c *claims) owner(key onMarket) (owner, bool) {
-	if o, ok := c.new.owners[key]; ok {
-		return o, true
+// latest reads an entry from the newer of the two sets that has it.
+func latest[K comparable, V any](newer, older map[K]V, key K) (V, bool) {
+	if value, ok := newer[key]; ok {
+		return value, true
 	}
-	o, ok := c.old.owners[key]
-	return o, ok
+	value, ok := older[key]
+	return value, ok
 }
 
-// labelled yields the submissions that have the client id of s, newest first.
-func (c *claims) labelled(s *submission) func(func(*submission) bool) {
-	key := onMarket{s.MarketID, s.request.ClientID}
+func (c *claims) owner(market, id string) (owner, bool) {
+	return latest(c.new.owners, c.old.owners, onMarket{market, id})
+}
+
+// withKey yields the labelled submissions that have the key, newest first.
+func (c *claims) withKey(key twinKey) iter.Seq[*submission] {
 	return func(yield func(*submission) bool) {
-		for _, list := range [][]*submission{c.new.labels[key], c.old.labels[key]} {
-			for _, other := range slices.Backward(list) {
-				if !yield(other) {
+		for _, list := range [][]*submission{c.new.labelled[key], c.old.labelled[key]} {
+			for _, s := range slices.Backward(list) {
+				if !yield(s) {
 					return
 				}
 			}
@@ -67,168 +116,255 @@ func (c *claims) labelled(s *submission) func(func(*submission) bool) {
 	}
 }
 
-// introduce remembers a new labelled submission, and writes its twins into it for the process that may resolve it.
-func (c *claims) introduce(s *submission, rules Recovery) {
+// addLabelled remembers a new labelled submission, and writes its twins into it for the process that may resolve it.
+func (c *claims) addLabelled(s *submission, rules recoveryRules) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	key := s.twinKey()
 	since, _ := s.span(rules)
-	for other := range c.labelled(s) {
-		if _, until := other.span(rules); until.Before(since) || s.Contested && len(s.Twins) == maxTwins {
+	looked := 0
+	for other := range c.withKey(key) {
+		_, until := other.span(rules)
+		if until.Before(since) {
 			break
 		}
-		if !s.twinOf(other) {
+		if looked == maxLookBack || len(s.Twins) == maxTwins {
+			s.Contested = true
+			break
+		}
+		looked++
+		s.noteTwin(other)
+	}
+	c.makeRoom()
+	c.new.labelled[key] = append(c.new.labelled[key], s)
+}
+
+// noteTwin writes an earlier submission with the same key into s, if the exchange might show their orders as alike.
+func (s *submission) noteTwin(other *submission) {
+	ours, theirs := &s.request, &other.request
+	sameSize := equal(ours.Amount, theirs.Amount) && equal(ours.QuoteAmount, theirs.QuoteAmount)
+	sizeUnknown := ours.Replaces != "" || theirs.Replaces != ""
+	if ours.Side != theirs.Side || !ours.Trigger.equal(theirs.Trigger) || (!sameSize && !sizeUnknown) {
+		return
+	}
+	out := other.outcome.Load()
+	switch {
+	case out == nil && other.state.Load() != stateSettled:
+		s.Contested = true
+	case out != nil && out.refusal == nil:
+		s.Twins = append(s.Twins, out.order.ID)
+	}
+}
+
+// addDoubt records why the outcome of s is unknown. Its Pending is about to be handed out.
+func (c *claims) addDoubt(s *submission, d *doubt) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s.shared = true
+	s.doubt.Store(d)
+	c.makeRoom()
+	c.new.doubts[s.Nonce] = d
+}
+
+// recallDoubt tells a Pending that was saved before it was sent what happened then, if this client sent it.
+func (c *claims) recallDoubt(s *submission) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if d, ok := latest(c.new.doubts, c.old.doubts, s.Nonce); ok {
+		s.doubt.CompareAndSwap(nil, d)
+	}
+}
+
+// settle records that o is the order of s.
+func (c *claims) settle(s *submission, o *Order) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.assign(s, o, false)
+}
+
+func (c *claims) assign(s *submission, o *Order, inferred bool) {
+	// An amended order stays that of the submission that placed it, whose Pending must go on resolving.
+	if !s.amends() {
+		by := owner{nonce: s.Nonce, inferred: inferred, stop: !s.request.Trigger.IsZero()}
+		if o.Status == Accepted {
+			by.accepted = time.Now()
+		}
+		c.makeRoom()
+		c.new.owners[onMarket{s.MarketID, o.ID}] = by
+	}
+	if s.shared {
+		c.finish(s, &outcome{order: *o})
+	} else {
+		c.finish(s, nil)
+	}
+}
+
+// settleRefused records that s had no effect.
+func (c *claims) settleRefused(s *submission, refusal *Error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.finish(s, &outcome{refusal: refusal})
+}
+
+// settleAbsent records that s was proved absent. That rests on a margin, so it is not kept as the outcome: should the
+// order show after all, a later Resolve gives it.
+func (c *claims) settleAbsent(s *submission) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.finish(s, nil)
+}
+
+// finish moves s to the settled state, and with it the submission that it was written from, if it was read from text.
+func (c *claims) finish(s *submission, out *outcome) {
+	if out != nil {
+		s.outcome.Store(out)
+	}
+	s.state.Store(stateSettled)
+	if s.amends() {
+		c.finishAmendment(s)
+	}
+	if s.market != nil || !s.Labelled {
+		return
+	}
+	original := c.original(s)
+	if original != nil && original.state.CompareAndSwap(stateUnsettled, stateSettled) {
+		original.outcome.CompareAndSwap(nil, out)
+	}
+}
+
+// original gives the labelled submission that was prepared here with the nonce of s, if there is one.
+func (c *claims) original(s *submission) *submission {
+	for other := range c.withKey(s.twinKey()) {
+		if other.Nonce == s.Nonce {
+			return other
+		}
+	}
+	return nil
+}
+
+// placedByAnother reports whether the exchange gave this id in its reply to another submission.
+func (c *claims) placedByAnother(s *submission, id string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	by, ok := c.owner(s.MarketID, id)
+	return ok && by.nonce != s.Nonce && !by.inferred
+}
+
+// belongsToAnother reports whether o is known to be another submission's order.
+func (c *claims) belongsToAnother(s *submission, o *Order, rules recoveryRules) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	by, ok := c.owner(s.MarketID, o.ID)
+	if !ok || by.nonce == s.Nonce {
+		return false
+	}
+	return !by.inferred || s.compare(o, rules) == otherTerms
+}
+
+// pick settles s with the one order that can only be its own. Failing that, it gives those that could be.
+func (c *claims) pick(s *submission, orders []Order, rules recoveryRules) finding {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	var candidates, sure []Order
+	for _, o := range orders {
+		by, claimed := c.owner(s.MarketID, o.ID)
+		if claimed && by.nonce == s.Nonce {
+			sure = []Order{o}
+			break
+		}
+		fit := s.compare(&o, rules)
+		if fit == otherOrder || (claimed && !by.inferred) {
 			continue
 		}
-		switch out := other.outcome.Load(); {
-		case out == nil:
-			s.Contested = s.Contested || other.state.Load() != stateSettled
-		case out.refusal != nil:
-		case len(s.Twins) == maxTwins:
-			s.Contested = true
-		default:
-			s.Twins = append(s.Twins, out.order.ID)
+		disputed := claimed || c.fitsAnotherInDoubt(s, &o, rules)
+		if fit == otherTerms && disputed {
+			continue // those terms are another submission's, so nobody changed ours
+		}
+		candidates = append(candidates, o)
+		if fit == surelyOurs && !disputed && c.knowsAllTwins(s) {
+			sure = append(sure, o)
 		}
 	}
-	c.room()
-	key := onMarket{s.MarketID, s.request.ClientID}
-	c.new.labels[key] = append(c.new.labels[key], s)
+	if len(sure) != 1 {
+		return finding{candidates: candidates}
+	}
+	c.assign(s, &sure[0], s.Labelled)
+	return finding{ours: &sure[0]}
 }
 
-// settle records how a submission ended.
-func (c *claims) settle(s *submission, out *outcome) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.record(s, out, false)
-}
-
-func (c *claims) record(s *submission, out *outcome, inferred bool) {
-	if out.refusal == nil {
-		o := owner{nonce: s.Nonce, inferred: inferred}
-		if out.order.Status == Accepted {
-			o.accepted = time.Now()
+// fitsAnotherInDoubt reports whether o may be the order of another unsettled submission with the label of s.
+func (c *claims) fitsAnotherInDoubt(s *submission, o *Order, rules recoveryRules) bool {
+	for other := range c.withKey(s.twinKeyAt(o.Type, o.Price)) {
+		unsettled := other.Nonce != s.Nonce && other.state.Load() == stateUnsettled
+		if unsettled && other.compare(o, rules) >= maybeOurs {
+			return true
 		}
-		c.room()
-		c.new.owners[onMarket{s.MarketID, out.order.ID}] = o
 	}
-	s.outcome.Store(out)
-	s.state.Store(stateSettled)
-	if s.market == nil {
-		c.settleOriginal(s, out)
-	}
+	return false
 }
 
-// release records that a submission was proved absent.
-func (c *claims) release(s *submission) {
+// knowsAllTwins reports whether s names every twin, or was prepared here, where the others are known first-hand.
+func (c *claims) knowsAllTwins(s *submission) bool { return !s.Contested || c.original(s) != nil }
+
+// addAmendment notes that s is about to be sent.
+func (c *claims) addAmendment(s *submission) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.settleOriginal(s, nil)
+	c.makeRoom()
+	c.new.amendments[onMarket{s.MarketID, s.request.Replaces}] = amendment{nonce: s.Nonce}
 }
 
-// settleOriginal passes what became of a Pending that was read from text on to the one it was written from.
-func (c *claims) settleOriginal(s *submission, out *outcome) {
-	for other := range c.labelled(s) {
-		if other.Nonce == s.Nonce && other.state.CompareAndSwap(stateUnsettled, stateSettled) {
-			other.outcome.CompareAndSwap(nil, out)
+func (c *claims) finishAmendment(s *submission) {
+	key := onMarket{s.MarketID, s.request.Replaces}
+	for _, amendments := range []map[onMarket]amendment{c.old.amendments, c.new.amendments} {
+		if amendments[key].nonce == s.Nonce {
+			amendments[key] = amendment{nonce: s.Nonce, settled: true}
 		}
 	}
 }
 
-// taken reports whether o is known to be another submission's order.
-func (c *claims) taken(s *submission, o Order, rules Recovery) bool {
+// lastAmendment gives the latest amendment that this client sent for the order that s replaces.
+func (c *claims) lastAmendment(s *submission) (amendment, bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	by, ok := c.owner(onMarket{s.MarketID, o.ID})
-	return ok && by.nonce != s.Nonce && (!by.inferred || s.likeness(o, rules) == amended)
+	return latest(c.new.amendments, c.old.amendments, onMarket{s.MarketID, s.request.Replaces})
 }
 
 // justAccepted reports whether the order was acknowledged so lately that "not found" means "not yet".
 func (c *claims) justAccepted(m *Market, id string) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	by, _ := c.owner(onMarket{m.ID, id})
+	by, _ := c.owner(m.ID, id)
 	return time.Since(by.accepted) < acceptLag
 }
 
-// unseen gives the ids of a market's orders that were just accepted, less those that a list has shown.
-func (c *claims) unseen(m *Market, listed []Order) (ids []string) {
+// unseen gives, by market ID, the orders that were just accepted and have not been read since, of the kinds asked for.
+func (c *claims) unseen(plain, stops bool) map[string][]string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, o := range listed {
-		c.see(m, o.ID)
-	}
+	ids := make(map[string][]string)
 	recent := time.Now().Add(-acceptLag)
 	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
 		for key, by := range owners {
-			if by.accepted.After(recent) && key.market == m.ID {
-				ids = append(ids, key.id)
+			wanted := (by.stop && stops) || (!by.stop && plain)
+			if wanted && by.accepted.After(recent) {
+				ids[key.market] = append(ids[key.market], key.id)
 			}
 		}
 	}
 	return ids
 }
 
-// seen notes that the exchange has shown an order, so that it is more than just accepted.
-func (c *claims) seen(m *Market, id string) {
+// markSeen notes that the exchange has shown an order, so that it is more than just accepted.
+func (c *claims) markSeen(m *Market, id string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.see(m, id)
-}
-
-func (c *claims) see(m *Market, id string) {
 	key := onMarket{m.ID, id}
 	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
-		if by := owners[key]; !by.accepted.IsZero() {
+		by := owners[key]
+		if !by.accepted.IsZero() {
 			by.accepted = time.Time{}
 			owners[key] = by
 		}
 	}
-}
-
-// adopt claims the one order that can only be that of s. Failing that, it gives those that could be.
-func (c *claims) adopt(s *submission, orders []Order, rules Recovery) finding {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	var found finding
-	var sure []Order
-	for _, o := range orders {
-		by, claimed := c.owner(onMarket{s.MarketID, o.ID})
-		if claimed && by.nonce == s.Nonce {
-			sure = []Order{o}
-			break
-		}
-		switch like := s.likeness(o, rules); {
-		case like == unlike, claimed && !by.inferred:
-		case like == amended && (claimed || c.rivalled(s, o, rules)): // its terms are another submission's
-		default:
-			found.candidates = append(found.candidates, o)
-			if like == certain && !claimed && !c.rivalled(s, o, rules) && (!s.Contested || c.remembers(s)) {
-				sure = append(sure, o)
-			}
-		}
-	}
-	if len(sure) != 1 {
-		return found
-	}
-	c.record(s, &outcome{order: sure[0]}, s.Labelled)
-	return finding{ours: &sure[0]}
-}
-
-// rivalled reports whether o may be the order of another submission whose outcome is open.
-func (c *claims) rivalled(s *submission, o Order, rules Recovery) bool {
-	for other := range c.labelled(s) {
-		if other.Nonce != s.Nonce && other.state.Load() == stateUnsettled && other.likeness(o, rules) >= possible {
-			return true
-		}
-	}
-	return false
-}
-
-// remembers reports whether s was prepared here, so that its rivals are known first-hand.
-func (c *claims) remembers(s *submission) bool {
-	for other := range c.labelled(s) {
-		if other.Nonce == s.Nonce {
-			return true
-		}
-	}
-	return false
 }

@@ -2,57 +2,113 @@ package exchange
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/shopspring/decimal"
+
 	"github.com/bourse/bourse/internal/num"
 )
 
-// fit is how well an order that the exchange shows answers to a submission.
-type fit int
+// match is how well an order that the exchange shows answers to a submission.
+type match int
 
 const (
-	unlike   fit = iota // provably another order
-	amended             // under our label and from our time, but on other terms, which the exchange or a person may have changed
-	possible            // not to be adopted, but it stands in the way of a proof of absence
-	certain             // id, terms and creation time all fit
+	// otherOrder is provably not ours.
+	otherOrder match = iota
+	// otherTerms has our label and is from our time. It is another submission's, or ours after someone changed it.
+	otherTerms
+	// maybeOurs is not to be taken for ours, but it stands in the way of a proof of absence.
+	maybeOurs
+	// surelyOurs fits by its client id, its terms and its creation time.
+	surelyOurs
 )
+
+// recoveryRules are the facts about a provider by which an order is judged.
+type recoveryRules struct {
+	Recovery
+	// amends says that an order's price and amount may have been changed in place since it was placed.
+	amends bool
+}
+
+func (c *Client) recoveryRules() recoveryRules {
+	rules := recoveryRules{Recovery: c.info.Recovery, amends: implements[AmendDriver](c.driver)}
+	if rules.Margin > 0 {
+		// A short Config.Margin brings the proof forward, but must not make an order that does show count for another.
+		rules.Margin = max(rules.Margin, c.margin)
+	}
+	return rules
+}
 
 // span is the time in which the order can have been created, however wrong our clock was: the provider accepts no
 // timestamp that is further off than its tolerance, and one that has a margin none after the deadline.
-func (s *submission) span(rules Recovery) (since, until time.Time) {
-	return s.notBefore().Add(-rules.Tolerance).Truncate(rules.Resolution),
-		s.deadline().Add(cmp.Or(rules.Margin, rules.Tolerance) + rules.Resolution)
+func (s *submission) span(rules recoveryRules) (since, until time.Time) {
+	lag := cmp.Or(rules.Margin, rules.Tolerance)
+	if s.timedOut() {
+		lag = max(lag, timeoutMargin)
+	}
+	since = s.notBefore().Add(-rules.Tolerance).Truncate(rules.Resolution)
+	until = s.deadline().Add(lag + rules.Resolution)
+	return since, until
 }
 
-// likeness judges an order on its own, knowing nothing of the other orders that this client has placed.
-func (s *submission) likeness(o Order, rules Recovery) fit {
+func (s *submission) createdInSpan(o *Order, rules recoveryRules) bool {
 	since, until := s.span(rules)
-	inSpan := !o.Created.Before(since) && o.Created.Before(until)
-	early := o.Created.Before(s.notBefore().Truncate(rules.Resolution))
-	fits := s.request.sameTerms(o) && (inSpan || o.Created.IsZero())
-	switch {
-	case slices.Contains(s.Twins, o.ID):
-		return unlike
-	case s.anonymous() || o.ClientID != s.request.ClientID:
-		renamed := rules.CancelRenames && o.Status == Canceled && s.request.rests() && !isRandomID(o.ClientID)
-		if fits && (s.anonymous() || renamed) {
-			return possible
-		}
-		return unlike
-	case !s.Labelled && fits && inSpan:
-		return certain
-	case !s.Labelled:
-		return possible // nothing else can have a random id, so something here is amiss
-	case !fits && inSpan && !early && o.Side == s.request.Side:
-		return amended
-	case !fits:
-		return unlike
-	case early:
-		return possible // either our clock was ahead, or the label was used just before
+	return !o.Created.Before(since) && o.Created.Before(until)
+}
+
+// anonymous reports whether there is nothing to know the order by.
+func (s *submission) anonymous() bool { return s.OrderID == "" && s.request.ClientID == "" }
+
+// compare judges an order on its own, knowing nothing of the other orders that this client has placed.
+func (s *submission) compare(o *Order, rules recoveryRules) match {
+	if o.ID == s.request.Replaces || slices.Contains(s.Twins, o.ID) {
+		return otherOrder
 	}
-	return certain
+	inSpan := s.createdInSpan(o, rules)
+	fits := s.asksFor(o) && (inSpan || o.Created.IsZero())
+
+	if s.anonymous() || o.ClientID != s.request.ClientID {
+		if fits && (s.anonymous() || s.mayBeRenamedTo(o, rules)) {
+			return maybeOurs
+		}
+		return otherOrder
+	}
+
+	if !s.Labelled {
+		// No other order can have our random id, so one that does not fit is ours, amended, or a sign of trouble.
+		amended := rules.amends && s.request.rests() && o.Side == s.request.Side && o.Type == s.request.Type
+		if inSpan && (fits || amended) {
+			return surelyOurs
+		}
+		return maybeOurs
+	}
+
+	early := o.Created.Before(s.notBefore().Truncate(rules.Resolution))
+	switch {
+	case fits && early:
+		return maybeOurs // either our clock was ahead, or the label was used just before
+	case fits:
+		return surelyOurs
+	case inSpan && !early && o.Side == s.request.Side:
+		return otherTerms
+	}
+	return otherOrder
+}
+
+// mayBeRenamedTo reports whether a cancel may have replaced the client id of s with the one that o has.
+func (s *submission) mayBeRenamedTo(o *Order, rules recoveryRules) bool {
+	return rules.CancelRenames && o.Status == Canceled && s.request.rests() && !isRandomID(o.ClientID)
+}
+
+// mayBeMadeOf reports whether o could be a part of the stop of s, so that its parent is worth reading.
+func (s *submission) mayBeMadeOf(o *Order, rules recoveryRules) bool {
+	if o.Parent == "" || s.request.Trigger.IsZero() || o.Side != s.request.Side {
+		return false
+	}
+	return o.ClientID == s.request.ClientID || (s.mayBeRenamedTo(o, rules) && s.createdInSpan(o, rules))
 }
 
 // isRandomID reports whether id is one that a Client made up, and so not one that a cancel put in its place.
@@ -60,30 +116,87 @@ func isRandomID(id string) bool {
 	return len(id) == 26 && strings.Trim(id, "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567") == ""
 }
 
-// sameTerms reports whether o is what r asks for, as far as the provider reports it.
-func (r *OrderRequest) sameTerms(o Order) bool {
-	if o.Side != r.Side || o.Type != r.Type {
-		return false
+// asksFor reports whether o is on the terms of s, as far as the provider reports them.
+func (s *submission) asksFor(o *Order) bool {
+	r := s.request
+	r.Amount = s.amount()
+	// Until the order that it replaces has been seen to end, any amount up to the total may be what was left.
+	leftUnknown := r.Replaces != "" && !s.amends() && s.left.Load() == nil
+	if leftUnknown && num.Cmp(o.Amount, r.Amount) < 0 && o.Amount.Sign() > 0 {
+		r.Amount = o.Amount
 	}
-	if r.Type == MarketOrder {
-		switch {
-		case !r.Amount.IsZero():
-			return num.Cmp(o.Amount, r.Amount) == 0
-		case o.QuoteAmount.IsZero(): // some replies give only what was spent
-			return o.Cost.Valid && num.Cmp(o.Cost.Decimal, r.QuoteAmount) <= 0
-		}
-		return num.Cmp(o.QuoteAmount, r.QuoteAmount) == 0
-	}
-	reported := o.TimeInForce != "" || o.PostOnly
-	if reported && (cmp.Or(o.TimeInForce, GTC) != cmp.Or(r.TimeInForce, GTC) || o.PostOnly != r.PostOnly) {
-		return false
-	}
-	return num.Cmp(o.Amount, r.Amount) == 0 && num.Cmp(o.Price, r.Price) == 0
+	return r.sameTerms(o)
 }
 
-// twinOf reports whether the exchange might show the orders of two submissions with one label as alike.
-func (s *submission) twinOf(other *submission) bool {
-	r := &other.request
-	return s.Nonce != other.Nonce &&
-		s.request.sameTerms(Order{Side: r.Side, Type: r.Type, Amount: r.Amount, QuoteAmount: r.QuoteAmount, Price: r.Price})
+// sameTerms reports whether o is what r asks for, as far as the provider reports it.
+func (r *OrderRequest) sameTerms(o *Order) bool {
+	if o.Side != r.Side || o.Type != r.Type || !o.Trigger.equal(r.Trigger) {
+		return false
+	}
+	if r.Type == LimitOrder {
+		return r.sameLifetime(o) && equal(o.Amount, r.Amount) && equal(o.Price, r.Price)
+	}
+	switch {
+	case !r.Amount.IsZero():
+		return equal(o.Amount, r.Amount)
+	case o.QuoteAmount.IsZero(): // some replies give only what was spent
+		return o.Cost.Valid && num.Cmp(o.Cost.Decimal, r.QuoteAmount) <= 0
+	}
+	return equal(o.QuoteAmount, r.QuoteAmount)
+}
+
+// sameLifetime compares the time in force and PostOnly, if the provider reports them.
+func (r *OrderRequest) sameLifetime(o *Order) bool {
+	if o.TimeInForce == "" && !o.PostOnly {
+		return true
+	}
+	return cmp.Or(o.TimeInForce, GTC) == cmp.Or(r.TimeInForce, GTC) && o.PostOnly == r.PostOnly
+}
+
+func (t Trigger) equal(other Trigger) bool {
+	return equal(t.Below, other.Below) && equal(t.Above, other.Above) && equal(t.Trail, other.Trail)
+}
+
+func equal(a, b decimal.Decimal) bool {
+	if a.IsZero() || b.IsZero() {
+		return a.IsZero() == b.IsZero() // comparing an unset decimal would allocate
+	}
+	return num.Cmp(a, b) == 0
+}
+
+// contradictedBy reports whether the reply to a new order echoes something that was not sent. What the reply leaves
+// out contradicts nothing.
+func (s *submission) contradictedBy(reply *Order) bool {
+	r := &s.request
+	switch {
+	case differs(reply.ID, s.OrderID), reply.ID == r.Replaces, slices.Contains(s.Twins, reply.ID):
+		return true
+	case differs(reply.ClientID, r.ClientID), differs(reply.Side, r.Side):
+		return true
+	case differsInValue(reply.Amount, s.amount()), differsInValue(reply.QuoteAmount, r.QuoteAmount):
+		return true
+	case !reply.Trigger.IsZero() && !reply.Trigger.equal(r.Trigger):
+		return true
+	case r.Type == LimitOrder: // an exchange may give a market order a limit of its own
+		return reply.Type == MarketOrder || differsInValue(reply.Price, r.Price)
+	}
+	return false
+}
+
+// differs reports whether both are set, and to different values.
+func differs[T ~string](echoed, sent T) bool { return echoed != "" && sent != "" && echoed != sent }
+
+func differsInValue(echoed, sent decimal.Decimal) bool {
+	return !echoed.IsZero() && !sent.IsZero() && !equal(echoed, sent)
+}
+
+// sameID reports whether a reply's id is the one that was asked for, which the caller may have typed in another case
+// or with leading zeros.
+func sameID(echoed, asked string) bool {
+	return strings.EqualFold(strings.TrimLeft(echoed, "0"), strings.TrimLeft(asked, "0"))
+}
+
+// strayReply is the failure of a request that got the reply to another, as from a proxy that mixes them up.
+func strayReply(id string) *Error {
+	return &Error{Kind: ErrBadResponse, Message: fmt.Sprintf("the reply belongs to another request, about %.40q", id)}
 }

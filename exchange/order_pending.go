@@ -1,32 +1,36 @@
 package exchange
 
 import (
-	"encoding/base64"
-	"encoding/json"
 	"fmt"
-	"hash/crc32"
 	"strings"
 	"sync/atomic"
 	"time"
 
 	"github.com/shopspring/decimal"
-
-	"github.com/bourse/bourse/internal/num"
 )
 
 // Pending is a prepared order: its identity, and the deadline after which it is never sent. Save its text before
 // [Client.Submit], and after a crash give it to [Client.Resolve].
 //
 // The text is versioned, holds no secret, and is safe in a shell, a URL or JSON. It is tied to its provider and account.
-// Copies of a Pending are the same Pending; one read back from text is never sent.
+// Copies of a Pending are the same Pending; one read back from text is never sent. If the exchange answers Submit with
+// a code that leaves doubt, such as its own timeout, the text gains that answer: save it again.
 type Pending struct{ s *submission }
 
-// submission is a Pending's one trip to the exchange.
+// submission is a Pending's one trip to the exchange. Its states are explained at the top of order_resolve.go.
 type submission struct {
 	saved
 	request OrderRequest
-	state   atomic.Int32
+	// before is set if the request amends an order in place. It has the terms that the order had.
+	before *OrderRequest
+
+	state atomic.Int32
+	// shared says that someone other than the call that sends it can ask for the outcome, which is otherwise not kept.
+	shared  bool
 	outcome atomic.Pointer[outcome]
+	doubt   atomic.Pointer[doubt]
+	// left is the amount of an order that follows a cancelled one: the total, less what that one filled.
+	left atomic.Pointer[decimal.Decimal]
 
 	// These are unset when it was read from text.
 	market   *Market
@@ -47,45 +51,21 @@ type outcome struct {
 	refusal *Error
 }
 
-// saved is version 1 of a Pending's text. Users store it: fields may be added, but never changed or removed.
-type saved struct {
-	Provider  string `json:"provider"`
-	Account   string `json:"account"`
-	Nonce     string `json:"nonce"`
-	MarketID  string `json:"market"`
-	NotBefore int64  `json:"not_before"` // Unix milliseconds on the provider's clock
-	Deadline  int64  `json:"deadline"`
-	// OrderID is set where the id follows from the order's contents.
-	OrderID string `json:"order_id,omitempty"`
-	// Labelled says that the caller chose the client id, so other orders may have it.
-	Labelled bool `json:"labelled,omitempty"`
-	// Twins are earlier orders with the same client id and terms. Contested says that there may be more.
-	Twins     []string `json:"twins,omitempty"`
-	Contested bool     `json:"contested,omitempty"`
+// doubt is why a submission's outcome was unknown at first. It is part of the saved text.
+type doubt struct {
+	Reason   string `json:"reason,omitzero"`
+	Code     string `json:"code,omitzero"`
+	TimedOut bool   `json:"timed_out,omitzero"`
 }
 
-// savedText is saved with the order's terms, spelled out so that the format does not move when OrderRequest does.
-type savedText struct {
-	saved
-	Symbol      string      `json:"symbol"`
-	Side        Side        `json:"side"`
-	Type        OrderType   `json:"type"`
-	Amount      string      `json:"amount"`
-	QuoteAmount string      `json:"quote_amount"`
-	Price       string      `json:"price"`
-	TimeInForce TimeInForce `json:"time_in_force,omitempty"`
-	PostOnly    bool        `json:"post_only,omitempty"`
-	ClientID    string      `json:"client_id,omitempty"`
+func doubtOf(cause *Error) *doubt {
+	reason := Error{Message: cause.Message, Err: cause.Err, Status: cause.Status}
+	text := strings.TrimSpace(reason.Error())
+	if text == "" {
+		text = "no reason was given"
+	}
+	return &doubt{Reason: fmt.Sprintf("%.200s", text), Code: fmt.Sprintf("%.60s", cause.Code), TimedOut: cause.TimedOut}
 }
-
-// The text is the prefix, the JSON of savedText in base64url, a dot, and the CRC-32 of all before that dot. The
-// checksum matters: a damaged client id would be looked up in vain and "proved" absent.
-const (
-	pendingFamily = "bourse"
-	pendingPrefix = pendingFamily + "1."
-	pendingNone   = pendingPrefix + "none"
-	maxPending    = 16 << 10
-)
 
 // IsZero reports whether p is the zero Pending, which stands for no order.
 func (p Pending) IsZero() bool { return p.s == nil }
@@ -117,68 +97,29 @@ func (p Pending) Deadline() time.Time {
 func (s *submission) notBefore() time.Time { return time.UnixMilli(s.NotBefore).UTC() }
 func (s *submission) deadline() time.Time  { return time.UnixMilli(s.Deadline).UTC() }
 
-// String gives the text of MarshalText.
-func (p Pending) String() string {
-	if p.s == nil {
-		return pendingNone
-	}
-	r := p.s.request
-	body, _ := json.Marshal(savedText{ // plain fields: it cannot fail
-		saved: p.s.saved, Symbol: r.Symbol, Side: r.Side, Type: r.Type,
-		Amount: num.Text(r.Amount), QuoteAmount: num.Text(r.QuoteAmount), Price: num.Text(r.Price),
-		TimeInForce: r.TimeInForce, PostOnly: r.PostOnly, ClientID: r.ClientID,
-	})
-	return withChecksum(pendingPrefix + base64.RawURLEncoding.EncodeToString(body))
+// amends reports whether s changes an order in place, rather than placing one.
+func (s *submission) amends() bool { return s.before != nil }
+
+// timedOut reports whether the exchange answered s with a timeout of its own.
+func (s *submission) timedOut() bool {
+	d := s.doubt.Load()
+	return d != nil && d.TimedOut
 }
 
-func withChecksum(text string) string {
-	return fmt.Sprintf("%s.%08x", text, crc32.ChecksumIEEE([]byte(text)))
+// amount is the amount that the exchange is sent.
+func (s *submission) amount() decimal.Decimal {
+	left := s.left.Load()
+	if left != nil {
+		return *left
+	}
+	return s.request.Amount
 }
 
-// MarshalText gives the text to save. Every later release reads it.
-func (p Pending) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
-
-// UnmarshalText reads what MarshalText gave, with any white space around it. Damaged text is ErrInvalid.
-func (p *Pending) UnmarshalText(text []byte) error {
-	if len(text) > maxPending {
-		return refusef(ErrInvalid, "this is no pending order: the text is over %d bytes long", maxPending)
+// placement is s as the driver gets it. An order that follows a cancelled one is, to the driver, like any other.
+func (s *submission) placement() Placement {
+	p := Placement{OrderRequest: s.request, NotBefore: s.notBefore(), Deadline: s.deadline(), Prepared: s.prepared}
+	if !s.amends() {
+		p.Replaces, p.Amount = "", s.amount()
 	}
-	whole := strings.TrimSpace(string(text))
-	if whole == pendingNone {
-		*p = Pending{}
-		return nil
-	}
-	if !strings.HasPrefix(whole, pendingPrefix) {
-		if strings.HasPrefix(whole, pendingFamily) && strings.Contains(whole, ".") {
-			return refusef(ErrInvalid, "the pending order has a format from a later release: upgrade to read it")
-		}
-		return refusef(ErrInvalid, "this is no pending order: the text does not begin with %q", pendingPrefix)
-	}
-	s, ok := parsePending(whole)
-	if !ok {
-		return refusef(ErrInvalid, "the pending order's text is damaged or cut short")
-	}
-	*p = Pending{s}
-	return nil
-}
-
-func parsePending(whole string) (*submission, bool) {
-	encoded, _, _ := strings.Cut(strings.TrimPrefix(whole, pendingPrefix), ".")
-	body, err := base64.RawURLEncoding.DecodeString(encoded)
-	var t savedText
-	if err != nil || withChecksum(pendingPrefix+encoded) != whole || json.Unmarshal(body, &t) != nil {
-		return nil, false
-	}
-	ok := t.Provider != "" && t.Nonce != "" && t.MarketID != "" && 0 < t.Deadline && t.NotBefore < t.Deadline
-	number := func(text string) decimal.Decimal {
-		d, err := num.Parse([]byte(text))
-		ok = ok && err == nil
-		return d
-	}
-	s := &submission{saved: t.saved, request: OrderRequest{
-		Symbol: t.Symbol, Side: t.Side, Type: t.Type,
-		Amount: number(t.Amount), QuoteAmount: number(t.QuoteAmount), Price: number(t.Price),
-		TimeInForce: t.TimeInForce, PostOnly: t.PostOnly, ClientID: t.ClientID,
-	}}
-	return s, ok && checkTerms(&s.request) == nil
+	return p
 }

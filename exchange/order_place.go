@@ -6,15 +6,17 @@ import (
 	"crypto/rand"
 	"errors"
 	"time"
+
+	"github.com/bourse/bourse/internal/urgent"
 )
+
+// The life of an order, from here to its outcome, is explained at the top of order_resolve.go.
 
 const (
 	// orderWindow runs from Prepare to the deadline: time to save the Pending, to queue and to retry a refusal.
 	orderWindow = 15 * time.Second
 	// maxPrepares bounds how often PlaceOrder starts over with an order that went stale.
 	maxPrepares = 3
-	// lookTime is allowed beyond Config.Settle for a lookup that is under way.
-	lookTime = 10 * time.Second
 )
 
 // PlaceOrder is Prepare, then Submit. It has three results and no fourth:
@@ -26,6 +28,11 @@ const (
 // When a reply is lost, it looks for the order for up to Config.Settle before it gives up.
 func (c *Client) PlaceOrder(ctx context.Context, r OrderRequest) (Order, error) {
 	const op = "place order"
+	ctx = urgent.Trade(ctx)
+	if r.Replaces != "" {
+		result := c.placeOrders(ctx, []OrderRequest{r})[0]
+		return result.Order, c.fail(op, result.Err)
+	}
 	for try := 1; ; try++ {
 		s, err := c.prepare(ctx, r)
 		if err != nil {
@@ -42,52 +49,79 @@ func (c *Client) PlaceOrder(ctx context.Context, r OrderRequest) (Order, error) 
 }
 
 // CheckOrder gives the error, if any, with which PlaceOrder would refuse an order for its form, its options or the
-// market's rules. It does not look at the account.
+// market's rules. It does not look at the account or at prices.
 func (c *Client) CheckOrder(ctx context.Context, r OrderRequest) error {
-	_, err := c.marketFor(ctx, &r)
+	_, err := c.checkRequest(urgent.Trade(ctx), &r)
 	return c.fail("check order", err)
 }
 
-// Prepare checks an order and fixes its identity and its deadline, 15 seconds away. It places nothing.
+// Prepare checks an order and fixes its identity and its deadline, 15 seconds away. It places and cancels nothing.
+// With Replaces it reads the old order.
 func (c *Client) Prepare(ctx context.Context, r OrderRequest) (Pending, error) {
-	s, err := c.prepare(ctx, r)
-	return Pending{s}, c.fail("prepare", err)
+	s, err := c.prepare(urgent.Trade(ctx), r)
+	if err != nil {
+		return Pending{}, c.fail("prepare", err)
+	}
+	s.shared = true
+	return Pending{s}, nil
 }
 
 func (c *Client) prepare(ctx context.Context, r OrderRequest) (*submission, error) {
-	m, err := c.marketFor(ctx, &r)
+	m, err := c.checkRequest(ctx, &r)
 	if err != nil {
 		return nil, err
 	}
+	if r.Replaces != "" {
+		return c.prepareReplacement(ctx, m, r)
+	}
+	s := c.newSubmission(ctx, m, r)
+	return s, c.identify(ctx, s)
+}
+
+// newSubmission dates a checked request.
+func (c *Client) newSubmission(ctx context.Context, m *Market, r OrderRequest) *submission {
 	now := c.providerNow(ctx)
 	s := &submission{request: r, market: m, made: c.timestamp(), saved: saved{
 		Provider: c.info.Name, Account: c.account, Nonce: rand.Text(), MarketID: m.ID,
-		NotBefore: now.UnixMilli(), Deadline: now.Add(orderWindow).UnixMilli(), Labelled: r.ClientID != "",
+		NotBefore: now.UnixMilli(), Deadline: now.Add(orderWindow).UnixMilli(),
 	}}
 	s.state.Store(stateUnsent)
 	s.request.Symbol = m.Symbol
-	if s.Labelled {
-		s.market = new(*m) // s is remembered, and must not keep the whole market list alive
-		c.claims.introduce(s, c.info.Recovery)
-	} else {
+	return s
+}
+
+// identify gives a new order what it can be found by: a client id, or the id that follows from its contents.
+func (c *Client) identify(ctx context.Context, s *submission) error {
+	if s.request.ClientID == "" {
 		s.request.ClientID = c.clientID(s.Nonce)
+	} else {
+		s.Labelled, s.shared = true, true
+		s.market = new(*s.market) // s is remembered, and must not keep the whole market list alive
+		c.claims.addLabelled(s, c.recoveryRules())
 	}
-	if d, ok := c.driver.(PrepareDriver); ok {
-		if s.OrderID, s.prepared, err = d.PrepareOrder(ctx, *m, s.placement()); err != nil {
-			c.relearnRules(ctx, err)
-			return nil, err
+	d, ok := c.driver.(PrepareDriver)
+	if !ok {
+		return nil
+	}
+
+	// The driver may have to queue for reads, and an order that is ready after its deadline is of no use.
+	limited, cancel := context.WithTimeout(ctx, orderWindow)
+	defer cancel()
+	id, prepared, err := d.PrepareOrder(limited, *s.market, s.placement())
+	if err != nil {
+		c.noteRefusal(err)
+		if limited.Err() != nil && ctx.Err() == nil {
+			return refusef(ErrUnavailable, "the order could not be prepared within its %v: nothing was sent", orderWindow)
 		}
+		return err
 	}
-	return s, nil
+	s.OrderID, s.prepared = id, prepared
+	return nil
 }
 
 // clientID cuts random text to what the provider takes, which may be nothing.
 func (c *Client) clientID(random string) string {
 	return random[:min(len(random), c.info.ClientIDLength)]
-}
-
-func (s *submission) placement() Placement {
-	return Placement{OrderRequest: s.request, NotBefore: s.notBefore(), Deadline: s.deadline(), Prepared: s.prepared}
 }
 
 // Submit sends a prepared order, with the three results of PlaceOrder. A Pending is submitted once: a second Submit, or
@@ -96,18 +130,32 @@ func (s *submission) placement() Placement {
 // An order that misses its deadline, or whose fee has moved, fails with ErrStale: prepare it again.
 func (c *Client) Submit(ctx context.Context, p Pending) (Order, error) {
 	const op = "submit"
-	s := p.s
-	if s != nil && s.state.Load() == stateUnsent {
-		if err := c.checkOwner(s); err != nil {
-			return Order{}, c.fail(op, err)
-		}
-		if s.state.CompareAndSwap(stateUnsent, stateUnsettled) {
-			o, err := c.submit(ctx, s)
-			return o, c.fail(op, err)
-		}
+	ctx = urgent.Trade(ctx)
+	mayBeSent, err := c.claimSending(p.s)
+	var o Order
+	switch {
+	case err != nil:
+	case !mayBeSent:
+		o, err = c.resolve(ctx, p.s)
+	case p.s.request.Replaces == "":
+		o, err = c.submit(ctx, p.s)
+	default:
+		j := jobOf(p.s)
+		c.runJobs(ctx, []*job{j})
+		o, err = j.result.Order, j.result.Err
 	}
-	o, err := c.resolve(ctx, s)
 	return o, c.fail(op, err)
+}
+
+// claimSending reports whether the caller is the one that may send s. It says so once at most.
+func (c *Client) claimSending(s *submission) (bool, error) {
+	if s == nil || s.state.Load() != stateUnsent {
+		return false, nil
+	}
+	if err := c.checkOwner(s); err != nil {
+		return false, err
+	}
+	return s.state.CompareAndSwap(stateUnsent, stateUnsettled), nil
 }
 
 func (c *Client) checkOwner(s *submission) error {
@@ -120,74 +168,118 @@ func (c *Client) checkOwner(s *submission) error {
 	return nil
 }
 
-// submit is the only place that sends an order.
+// submit takes an order that replaces nothing from prepared to its outcome.
 func (c *Client) submit(ctx context.Context, s *submission) (Order, error) {
-	var o Order
-	var err error
+	if err := c.checkTrigger(ctx, s); err != nil {
+		return Order{}, c.refuse(s, err)
+	}
+	if err := c.checkInTime(ctx, s); err != nil {
+		return Order{}, c.refuse(s, err)
+	}
+	o, err := c.send(ctx, s)
+	return c.conclude(ctx, s, o, err)
+}
+
+// checkInTime refuses a submission whose context has ended or whose deadline has passed.
+func (c *Client) checkInTime(ctx context.Context, s *submission) error {
 	switch {
 	case ctx.Err() != nil:
-		err = &Error{Err: ctx.Err(), NoEffect: true}
+		return &Error{Err: ctx.Err(), NoEffect: true}
 	case c.since(s.made) >= orderWindow:
-		err = &Error{Kind: ErrNotPlaced, Message: "its deadline passed before it was sent", Err: ErrStale, NoEffect: true}
-	default:
-		o, err = c.driver.PlaceOrder(ctx, *s.market, s.placement())
-		o, err = oneOrder(s.market, o, err)
+		return &Error{Kind: ErrNotPlaced, Message: "its deadline passed before it was sent", Err: ErrStale, NoEffect: true}
+	}
+	return nil
+}
+
+// send and sendBatch are the only functions that hand an order to the driver.
+func (c *Client) send(ctx context.Context, s *submission) (Order, error) {
+	switch {
+	case s.amends():
+		return c.driver.(AmendDriver).AmendOrder(ctx, *s.market, s.placement())
+	case !s.request.Trigger.IsZero():
+		return c.driver.(StopDriver).PlaceStop(ctx, *s.market, s.placement())
+	}
+	return c.driver.PlaceOrder(ctx, *s.market, s.placement())
+}
+
+// conclude turns the driver's answer to a new order into one of the three results.
+func (c *Client) conclude(ctx context.Context, s *submission, reply Order, err error) (Order, error) {
+	if err == nil {
+		reply, err = c.acceptReply(s, reply)
 	}
 	if err == nil {
-		o = s.complete(o)
-		c.claims.settle(s, &outcome{order: o})
-		return o, nil
+		return reply, nil
 	}
-
 	e := verdict(err)
+	if e.NoEffect && notFound(err) {
+		// "No such order" cannot be the answer to a new one, so this is a lookup's reply that went astray.
+		e.Kind, e.NoEffect = ErrOutcomeUnknown, false
+		e.Message = join("the reply belongs to another request", e.Message)
+	}
 	if !e.NoEffect {
 		return c.recover(ctx, s, e)
 	}
-	c.claims.settle(s, &outcome{refusal: e})
-	c.relearnRules(ctx, e)
-	return Order{}, e
+	c.noteRefusal(e)
+	return Order{}, c.refuse(s, e)
 }
 
-// relearnRules reloads the markets if an order passed our checks and not the provider's, since the rules may have
-// changed. If they cannot be read now, the refusal still stands.
-func (c *Client) relearnRules(ctx context.Context, refusal error) {
-	if errors.Is(refusal, ErrInvalid) && !errors.Is(refusal, ErrStale) {
-		_, _ = c.reload(ctx, c.markets.current.Load(), &c.markets.refuse)
+// acceptReply settles s with the order that the reply gives, unless that is another request's.
+func (c *Client) acceptReply(s *submission, reply Order) (Order, error) {
+	if err := checkRow(reply.ID); err != nil {
+		return Order{}, err
 	}
+	if s.contradictedBy(&reply) {
+		return Order{}, strayReply(reply.ID)
+	}
+	// No other request can echo a random client id. Without that echo, the id must at least be new.
+	proven := !s.Labelled && reply.ClientID != ""
+	if !proven && c.claims.placedByAnother(s, reply.ID) {
+		return Order{}, strayReply(reply.ID)
+	}
+	s.complete(&reply)
+	c.claims.settle(s, &reply)
+	return reply, nil
 }
 
 // complete adds to a bare acknowledgement what the request says.
-func (s *submission) complete(o Order) Order {
+func (s *submission) complete(o *Order) {
 	r := &s.request
-	o.Status, o.ClientID = cmp.Or(o.Status, Accepted), cmp.Or(o.ClientID, r.ClientID)
+	o.Symbol = s.market.Symbol
+	o.Status = cmp.Or(o.Status, Accepted)
+	o.ClientID = cmp.Or(o.ClientID, r.ClientID)
 	if o.Side == "" {
-		o.Side, o.Type, o.Amount, o.QuoteAmount, o.Price = r.Side, r.Type, r.Amount, r.QuoteAmount, r.Price
+		o.Side, o.Type, o.Price = r.Side, r.Type, r.Price
+		o.Amount, o.QuoteAmount = s.amount(), r.QuoteAmount
 	}
 	if o.TimeInForce == "" && !o.PostOnly {
 		o.TimeInForce, o.PostOnly = r.TimeInForce, r.PostOnly
 	}
-	return o
+	if o.Trigger.IsZero() {
+		o.Trigger = r.Trigger
+	}
 }
 
-// recover looks for an order that is in doubt. It never sends it again, and it never says that it failed.
-func (c *Client) recover(ctx context.Context, s *submission, doubt *Error) (Order, error) {
-	c.log.InfoContext(ctx, "looking for an order in doubt", "provider", c.info.Name, "reason", doubt)
-	ctx, cancel := context.WithTimeout(ctx, max(c.settle, 0)+lookTime)
-	defer cancel()
-	doubt.Pending = Pending{s}
-	for p := c.newPoller(); ctx.Err() == nil; {
-		found, err := c.find(ctx, s.market, s, false)
-		if found.ours != nil {
-			return *found.ours, nil
-		}
-		if err == nil {
-			doubt.Candidates = found.candidates
-		}
-		// With nothing to know the order by, a longer wait adds nothing once a candidate shows.
-		if s.anonymous() && len(doubt.Candidates) > 0 || !p.wait(ctx) {
-			break
-		}
+// refuse settles s as not placed, for a reason that the caller knows to have had no effect.
+func (c *Client) refuse(s *submission, reason error) error {
+	e := definite(reason)
+	c.claims.settleRefused(s, e)
+	return e
+}
+
+// definite gives err as a failure that placed nothing.
+func definite(err error) *Error {
+	e := asError(err)
+	e.NoEffect = true
+	if e.is(ErrOutcomeUnknown) {
+		e.Kind = ErrUnavailable
 	}
-	doubt.Message = join(describe(doubt.Candidates), doubt.Message)
-	return Order{}, doubt
+	return e
+}
+
+// noteRefusal has the markets reloaded if an order passed our checks and not the provider's, since the rules may have
+// changed. The refusal does not wait for that.
+func (c *Client) noteRefusal(refusal error) {
+	if errors.Is(refusal, ErrInvalid) && !errors.Is(refusal, ErrStale) {
+		c.markets.markStale()
+	}
 }

@@ -3,17 +3,24 @@ package exchange
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
+
+	"github.com/bourse/bourse/internal/urgent"
 )
 
-// maxOpenOrders bounds the list of one market's open orders. No exchange allows as many.
-const maxOpenOrders = 200_000
+const (
+	// maxOpenOrders bounds a list of open orders. No exchange allows as many.
+	maxOpenOrders = 200_000
+	// maxLookups is how often a lookup is made while the replies are about other orders.
+	maxLookups = 3
+)
 
-// Order reads an order. If this client has only just had it acknowledged, Order waits for the exchange to show it.
+// Order reads an order, or a stop. If this client has only just had it acknowledged, Order waits for the exchange to
+// show it.
 func (c *Client) Order(ctx context.Context, symbol, id string) (Order, error) {
 	const op = "order"
+	ctx = urgent.Trade(ctx)
 	m, err := c.marketOfOrder(ctx, symbol, id)
 	if err != nil {
 		return Order{}, c.fail(op, err)
@@ -39,29 +46,43 @@ func (c *Client) marketOfOrder(ctx context.Context, symbol, id string) (*Market,
 }
 
 func (c *Client) order(ctx context.Context, m *Market, id string) (Order, error) {
-	o, err := c.driver.Order(ctx, *m, id)
+	o, err := readOrder(m,
+		func() (Order, error) { return c.driver.Order(ctx, *m, id) },
+		func(o Order) bool { return sameID(o.ID, id) })
 	if err == nil {
-		c.claims.seen(m, id)
+		c.claims.markSeen(m, id)
 	}
-	return oneOrder(m, o, err)
+	return o, err
 }
 
-// oneOrder finishes a driver's answer about a single order.
-func oneOrder(m *Market, o Order, err error) (Order, error) {
-	o, err = bounded(o, err)
-	if err == nil {
-		err = checkRow(o.ID)
-	}
-	if err != nil {
-		return Order{}, err
-	}
-	o.Symbol = m.Symbol
-	return o, nil
+func readByClientID(ctx context.Context, lookup clientIDLookup, m *Market, clientID string) (Order, error) {
+	return readOrder(m,
+		func() (Order, error) { return lookup(ctx, *m, clientID) },
+		func(o Order) bool { return !differs(o.ClientID, clientID) })
 }
 
-// OrderByClientID reads the newest order that has the client id.
+// readOrder makes a lookup, and makes it again if the reply is about another order than was asked for.
+func readOrder(m *Market, lookup func() (Order, error), wasAskedFor func(Order) bool) (Order, error) {
+	for try := 1; ; try++ {
+		o, err := lookup()
+		if err == nil {
+			err = checkRow(o.ID)
+		}
+		switch {
+		case err != nil:
+			return Order{}, err
+		case wasAskedFor(o):
+			o.Symbol = m.Symbol
+			return o, nil
+		case try == maxLookups:
+			return Order{}, strayReply(o.ID)
+		}
+	}
+}
+
+// OrderByClientID reads the newest order that has the client id, or else the newest such stop.
 func (c *Client) OrderByClientID(ctx context.Context, symbol, clientID string) (Order, error) {
-	o, err := c.orderByClientID(ctx, symbol, clientID)
+	o, err := c.orderByClientID(urgent.Trade(ctx), symbol, clientID)
 	return o, c.fail("order by client id", err)
 }
 
@@ -73,91 +94,76 @@ func (c *Client) orderByClientID(ctx context.Context, symbol, clientID string) (
 	if err != nil {
 		return Order{}, err
 	}
-	if d, ok := c.driver.(ClientIDDriver); ok {
-		o, err := d.OrderByClientID(ctx, *m, clientID)
-		return oneOrder(m, o, err)
+	o, err := c.newestWithClientID(ctx, m, clientID)
+	if d, ok := c.driver.(StopLookupDriver); ok && notFound(err) {
+		return readByClientID(ctx, d.StopByClientID, m, clientID)
 	}
+	if err != nil || o.Parent == "" {
+		return o, err
+	}
+	// One part of a stop carries the stop's own client id, and it is the stop that the caller named so.
+	whole, err := c.order(ctx, m, o.Parent)
+	if err == nil && whole.ClientID != clientID {
+		return o, nil
+	}
+	return whole, err
+}
 
-	var newest Order
-	err = c.search(ctx, m, PageQuery{Since: time.UnixMilli(0), Until: ceilMilli(c.now().Add(clockRoom)), ClientID: clientID},
-		func(o Order) bool {
-			if o.ClientID == clientID && cmp.Or(o.Created.Compare(newest.Created), byID(o.ID, newest.ID)) >= 0 {
-				newest = o
-			}
-			// Past this point a list that runs from new to old has nothing newer.
-			return newest.ID == "" || !o.Created.Before(newest.Created)
-		})
-	if err == nil && newest.ID == "" {
-		err = refusef(ErrNotFound, "no order on %s has the client id %q", m.Symbol, clientID)
+func (c *Client) newestWithClientID(ctx context.Context, m *Market, clientID string) (Order, error) {
+	if d, ok := c.driver.(ClientIDDriver); ok {
+		return readByClientID(ctx, d.OrderByClientID, m, clientID)
 	}
+	var newest Order
+	q := PageQuery{Since: time.UnixMilli(0), Until: ceilMilli(c.now().Add(clockRoom)), ClientID: clientID}
+	err := c.search(ctx, m, q, func(o Order) bool {
+		if o.ClientID == clientID && byAge(o, newest) >= 0 {
+			newest = o
+		}
+		// Past this point a list that runs from new to old has nothing newer.
+		return newest.ID == "" || !o.Created.Before(newest.Created)
+	})
 	if err != nil {
 		return Order{}, err
+	}
+	if newest.ID == "" {
+		return Order{}, refusef(ErrNotFound, "no order on %s has the client id %q", m.Symbol, clientID)
 	}
 	return newest, nil
 }
 
-// search shows visit the open orders and then the past ones, so that an order which ends meanwhile is not missed.
-// If visit returns false for the last row of a page that runs from new to old, the search ends there.
-func (c *Client) search(ctx context.Context, m *Market, q PageQuery, visit func(Order) (more bool)) error {
-	hasPast := c.Supports(FeatureOrderHistory)
-	if !hasPast || !c.info.Orders.IncludesOpen {
-		open, err := c.openOrders(ctx, m, q.ClientID)
-		if err != nil {
-			return err
-		}
-		for _, o := range open {
-			visit(o)
-		}
-	}
-	if !hasPast {
-		return nil
-	}
-	past := c.pastOrders(m)
-	err := past.pages(ctx, q, func(page Page[Order]) error {
-		more := true
-		for _, o := range page.Rows {
-			more = visit(o)
-		}
-		if n := len(page.Rows); n > 0 {
-			first, last := page.Rows[0].Created, page.Rows[n-1].Created
-			if !more && first.After(last) || past.OldestFirst && last.After(q.Until) {
-				return errEnough
-			}
-		}
-		return nil
-	})
-	if errors.Is(err, errEnough) {
-		return nil
-	}
-	return err
+// byAge puts the older order first.
+func byAge(a, b Order) int {
+	return cmp.Or(a.Created.Compare(b.Created), byID(a.ID, b.ID), cmp.Compare(a.Symbol, b.Symbol))
 }
 
-// OpenOrders gives all of a market's open orders, oldest first.
+// OpenOrders gives all the open orders of a market, or of AllMarkets, oldest first. These are the exchange's own
+// orders: whether a waiting stop is among them depends on the exchange, and Stops lists those everywhere.
 func (c *Client) OpenOrders(ctx context.Context, symbol string) ([]Order, error) {
-	const op = "open orders"
-	m, err := c.market(ctx, symbol)
-	if err != nil {
-		return nil, c.fail(op, err)
-	}
-	orders, err := c.openOrders(ctx, m, "")
-	return orders, c.fail(op, err)
+	orders, err := c.listOrders(ctx, symbol, c.openOrderLister())
+	return orders, c.fail("open orders", err)
 }
 
 func (c *Client) openOrders(ctx context.Context, m *Market, clientID string) ([]Order, error) {
+	return c.readOpenList(ctx, orderList(m, ListInfo{}, c.driver.OpenOrders), PageQuery{ClientID: clientID})
+}
+
+// readOpenList reads a list that changes while it is paged, and gives each order once, oldest first.
+func (c *Client) readOpenList(ctx context.Context, open list[Order], q PageQuery) ([]Order, error) {
 	const maxPasses = 4
-	open := orderList(m, ListInfo{}, c.driver.OpenOrders)
 	var orders []Order
-	index := make(map[string]int)
+	index := make(map[onMarket]int)
 	for range maxPasses {
 		known, pages := len(orders), 0
-		err := open.pages(ctx, PageQuery{ClientID: clientID}, func(page Page[Order]) error {
+		err := open.pages(ctx, q, func(page Page[Order]) error {
 			pages++
 			for _, o := range page.Rows {
-				if i, ok := index[o.ID]; ok {
+				key := onMarket{o.Symbol, o.ID}
+				if i, ok := index[key]; ok {
 					orders[i] = o
-				} else {
-					index[o.ID], orders = len(orders), append(orders, o)
+					continue
 				}
+				index[key] = len(orders)
+				orders = append(orders, o)
 			}
 			if len(orders) > maxOpenOrders {
 				return &Error{Kind: ErrBadResponse, Message: "the provider lists open orders without end"}
@@ -173,6 +179,6 @@ func (c *Client) openOrders(ctx context.Context, m *Market, clientID string) ([]
 			break
 		}
 	}
-	open.sort(orders)
+	slices.SortFunc(orders, byAge)
 	return slices.Clip(orders), nil
 }
