@@ -51,7 +51,7 @@ func TestADamagedPendingIsRefused(t *testing.T) {
 		changed[i] ^= 1
 		assert.ErrorIs(t, p.UnmarshalText(changed), exchange.ErrInvalid, "changed at %d", i)
 	}
-	assert.ErrorContains(t, p.UnmarshalText([]byte("bourse2.e30.00000000")), "later release")
+	assert.ErrorContains(t, p.UnmarshalText([]byte("bourse3.e30.00000000")), "later release")
 	assert.ErrorContains(t, p.UnmarshalText(make([]byte, 1<<20)), "bytes long")
 	assert.True(t, p.IsZero())
 }

@@ -28,9 +28,8 @@ const (
 // When a reply is lost, it looks for the order for up to Config.Settle before it gives up.
 func (c *Client) PlaceOrder(ctx context.Context, r OrderRequest) (Order, error) {
 	const op = "place order"
-	ctx = urgent.Trade(ctx)
 	if r.Replaces != "" {
-		result := c.placeOrders(ctx, []OrderRequest{r})[0]
+		result := c.placeOrders(urgent.Trade(ctx), []OrderRequest{r})[0]
 		return result.Order, c.fail(op, result.Err)
 	}
 	for try := 1; ; try++ {
@@ -51,14 +50,14 @@ func (c *Client) PlaceOrder(ctx context.Context, r OrderRequest) (Order, error) 
 // CheckOrder gives the error, if any, with which PlaceOrder would refuse an order for its form, its options or the
 // market's rules. It does not look at the account or at prices.
 func (c *Client) CheckOrder(ctx context.Context, r OrderRequest) error {
-	_, err := c.checkRequest(urgent.Trade(ctx), &r)
+	_, err := c.checkRequest(ctx, &r)
 	return c.fail("check order", err)
 }
 
 // Prepare checks an order and fixes its identity and its deadline, 15 seconds away. It places and cancels nothing.
 // With Replaces it reads the old order.
 func (c *Client) Prepare(ctx context.Context, r OrderRequest) (Pending, error) {
-	s, err := c.prepare(urgent.Trade(ctx), r)
+	s, err := c.prepare(ctx, r)
 	if err != nil {
 		return Pending{}, c.fail("prepare", err)
 	}
@@ -72,7 +71,7 @@ func (c *Client) prepare(ctx context.Context, r OrderRequest) (*submission, erro
 		return nil, err
 	}
 	if r.Replaces != "" {
-		return c.prepareReplacement(ctx, m, r)
+		return c.prepareReplacement(urgent.Trade(ctx), m, r)
 	}
 	s := c.newSubmission(ctx, m, r)
 	return s, c.identify(ctx, s)
@@ -105,7 +104,7 @@ func (c *Client) identify(ctx context.Context, s *submission) error {
 	}
 
 	// The driver may have to queue for reads, and an order that is ready after its deadline is of no use.
-	limited, cancel := context.WithTimeout(ctx, orderWindow)
+	limited, cancel := context.WithTimeout(urgent.Trade(ctx), orderWindow)
 	defer cancel()
 	id, prepared, err := d.PrepareOrder(limited, *s.market, s.placement())
 	if err != nil {
@@ -130,7 +129,6 @@ func (c *Client) clientID(random string) string {
 // An order that misses its deadline, or whose fee has moved, fails with ErrStale: prepare it again.
 func (c *Client) Submit(ctx context.Context, p Pending) (Order, error) {
 	const op = "submit"
-	ctx = urgent.Trade(ctx)
 	mayBeSent, err := c.claimSending(p.s)
 	var o Order
 	switch {
@@ -141,7 +139,7 @@ func (c *Client) Submit(ctx context.Context, p Pending) (Order, error) {
 		o, err = c.submit(ctx, p.s)
 	default:
 		j := jobOf(p.s)
-		c.runJobs(ctx, []*job{j})
+		c.runJobs(urgent.Trade(ctx), []*job{j})
 		o, err = j.result.Order, j.result.Err
 	}
 	return o, c.fail(op, err)

@@ -9,6 +9,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/internal/num"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 // Stops gives the stops that are waiting on a market, or on AllMarkets, oldest first. Each is one Order, whatever the
@@ -136,7 +137,7 @@ func (c *Client) checkTrigger(ctx context.Context, s *submission) error {
 	if c.info.Stops.RefusesMet && !cancelsFirst {
 		return nil
 	}
-	ticker, err := c.ticker(ctx, s.market)
+	ticker, err := c.ticker(urgent.Trade(ctx), s.market)
 	if err != nil {
 		e := asError(err)
 		e.Message = join("the last price could not be read to check the trigger", e.Message)
