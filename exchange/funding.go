@@ -134,6 +134,9 @@ func (c *Client) Withdraw(ctx context.Context, r WithdrawRequest) (Transfer, err
 	if err == nil {
 		err = checkRow(t.ID)
 	}
+	if c.strayWithdrawalReply(&r, &t, err) {
+		t, err = Transfer{}, strayReply(t.ID)
+	}
 	t.Asset, t.Network, t.Address, t.Memo, t.ClientID = r.Asset, n.Name, r.Address, r.Memo, r.ClientID
 	if t.Amount.IsZero() {
 		t.Amount = r.Amount
@@ -156,6 +159,19 @@ func (c *Client) Withdraw(ctx context.Context, r WithdrawRequest) (Transfer, err
 	}
 	e.Message = join("look for "+clue+" in Withdrawals, and do not withdraw again", e.Message)
 	return t, c.fail(op, e)
+}
+
+// strayWithdrawalReply reports whether the answer to r belongs to another request: it echoes another client id, gives
+// the id of an earlier withdrawal, or is a lookup's "not found".
+func (c *Client) strayWithdrawalReply(r *WithdrawRequest, t *Transfer, err error) bool {
+	switch {
+	case differs(t.ClientID, r.ClientID):
+		return true
+	case err != nil:
+		return notFound(err) && asError(err).Code != ""
+	}
+	repeated := !c.claims.addWithdrawal(t.ID)
+	return repeated && t.ClientID == ""
 }
 
 // checkWithdrawal completes r and gives its network.

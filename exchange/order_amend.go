@@ -82,7 +82,7 @@ const notAmendedYet = "the order does not show the new terms, which is no proof:
 
 // judgeAmendment ends the job if the reply settles it. Otherwise it gives the reason why not.
 func (c *Client) judgeAmendment(ctx context.Context, j *job, reply OrderResult) *Error {
-	o, err := reply.Order, reply.Err
+	o, err := bounded(reply.Order, reply.Err)
 	if err == nil && o.ID != "" && !sameID(o.ID, j.request.Replaces) {
 		err = strayReply(o.ID)
 	}

@@ -45,7 +45,7 @@ func (c *Client) CancelOrders(ctx context.Context, symbol string, ids ...string)
 	var ended []OrderResult
 	var err error
 	if len(distinct) > 0 {
-		m, err = c.market(ctx, symbol)
+		m, err = c.marketWithOrders(ctx, symbol)
 	}
 	if m != nil && err == nil {
 		ended = c.cancelOrders(ctx, m, distinct)
@@ -201,7 +201,7 @@ func (c *Client) sendCancel(ctx context.Context, k *cancellation, id string) (Or
 
 // cancelOnce is the driver's cancel, with a check that the reply is about the same order.
 func (c *Client) cancelOnce(ctx context.Context, m *Market, id string) (Order, error) {
-	reply, err := c.driver.CancelOrder(ctx, *m, id)
+	reply, err := bounded(c.driver.CancelOrder(ctx, *m, id))
 	switch {
 	case err != nil:
 		return Order{}, err

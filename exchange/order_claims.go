@@ -306,6 +306,17 @@ func (c *claims) fitsAnotherInDoubt(s *submission, o *Order, rules recoveryRules
 // knowsAllTwins reports whether s names every twin, or was prepared here, where the others are known first-hand.
 func (c *claims) knowsAllTwins(s *submission) bool { return !s.Contested || c.original(s) != nil }
 
+// addWithdrawal remembers the id in a withdrawal's reply, and reports whether it is new.
+func (c *claims) addWithdrawal(id string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	const noMarket = ""
+	_, known := c.owner(noMarket, id)
+	c.makeRoom()
+	c.new.owners[onMarket{noMarket, id}] = owner{}
+	return !known
+}
+
 // addAmendment notes that s is about to be sent.
 func (c *claims) addAmendment(s *submission) {
 	c.mu.Lock()

@@ -198,5 +198,9 @@ func sameID(echoed, asked string) bool {
 
 // strayReply is the failure of a request that got the reply to another, as from a proxy that mixes them up.
 func strayReply(id string) *Error {
-	return &Error{Kind: ErrBadResponse, Message: fmt.Sprintf("the reply belongs to another request, about %.40q", id)}
+	e := &Error{Kind: ErrBadResponse, Message: "the reply belongs to another request"}
+	if id != "" {
+		e.Message += fmt.Sprintf(", about %.40q", id)
+	}
+	return e
 }

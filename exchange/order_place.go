@@ -202,6 +202,7 @@ func (c *Client) send(ctx context.Context, s *submission) (Order, error) {
 
 // conclude turns the driver's answer to a new order into one of the three results.
 func (c *Client) conclude(ctx context.Context, s *submission, reply Order, err error) (Order, error) {
+	reply, err = bounded(reply, err)
 	if err == nil {
 		reply, err = c.acceptReply(s, reply)
 	}

@@ -3,6 +3,7 @@ package exchange
 import (
 	"cmp"
 	"context"
+	"errors"
 	"slices"
 	"time"
 
@@ -42,7 +43,19 @@ func (c *Client) marketOfOrder(ctx context.Context, symbol, id string) (*Market,
 	if err := checkText("order id", id); err != nil {
 		return nil, err
 	}
-	return c.market(ctx, symbol)
+	return c.marketWithOrders(ctx, symbol)
+}
+
+// marketWithOrders resolves a symbol on which orders are to be read or cancelled. That may be a delisted market, if an
+// account-wide list has shown it.
+func (c *Client) marketWithOrders(ctx context.Context, symbol string) (*Market, error) {
+	m, err := c.market(ctx, symbol)
+	if errors.Is(err, ErrInvalid) {
+		if shown, ok := c.delisted.Load(symbol); ok {
+			return shown.(*Market), nil
+		}
+	}
+	return m, err
 }
 
 func (c *Client) order(ctx context.Context, m *Market, id string) (Order, error) {
@@ -64,7 +77,7 @@ func readByClientID(ctx context.Context, lookup clientIDLookup, m *Market, clien
 // readOrder makes a lookup, and makes it again if the reply is about another order than was asked for.
 func readOrder(m *Market, lookup func() (Order, error), wasAskedFor func(Order) bool) (Order, error) {
 	for try := 1; ; try++ {
-		o, err := lookup()
+		o, err := bounded(lookup())
 		if err == nil {
 			err = checkRow(o.ID)
 		}
