@@ -7,32 +7,24 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/bourse/bourse/internal/flight"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
-const (
-	// marketsTTL is the age past which Markets and Market load the list again. Trading never waits for that: it
-	// reloads only when the list stands in its way.
-	marketsTTL = time.Hour
-	// reloadRest follows a reload that cured nothing, so that a typo in a loop cannot keep reloading.
-	reloadRest = time.Minute
-)
+// marketsTTL is the age past which Markets and Market load the list again. Trading never waits for that: it reloads
+// only when the list stands in its way.
+const marketsTTL = time.Hour
 
-// marketCache holds the market list. Each reason to reload it rests on its own.
+// marketCache holds the market list. market_reload.go says when it is loaded again.
 type marketCache struct {
-	current                         atomic.Pointer[catalog]
-	stale                           atomic.Pointer[catalog]
+	current atomic.Pointer[catalog]
+	stale   atomic.Pointer[catalog] // the list whose rules the provider last disagreed with
+
 	aged, unlisted, offRule, refuse reloader
 }
 
 // markStale says that the provider refused an order that passed our checks, so its rules may have changed. It does not
 // wait: the next call that needs the rules loads them.
 func (m *marketCache) markStale() { m.stale.Store(m.current.Load()) }
-
-type reloader struct {
-	flight flight.Group[*catalog]
-	last   atomic.Pointer[timestamp] // nil after a reload that helped
-}
 
 // Markets lists the provider's markets, by symbol. The list is cached for an hour, and is reloaded sooner when a symbol
 // or an order does not fit it.
@@ -61,10 +53,13 @@ func (c *Client) Market(ctx context.Context, symbol string) (Market, error) {
 
 func (c *Client) freshCatalog(ctx context.Context) (*catalog, error) {
 	cat := c.markets.current.Load()
-	if cat != nil && c.since(cat.loaded) < marketsTTL {
-		return cat, nil
+	if cat == nil || c.since(cat.loaded) >= marketsTTL {
+		return c.reload(ctx, cat, &c.markets.aged)
 	}
-	return c.reload(ctx, cat, &c.markets.aged)
+	if cat == c.markets.stale.Load() {
+		return c.reloadRules(ctx, cat, &c.markets.refuse, offRuleWait), nil
+	}
+	return cat, nil
 }
 
 // market resolves a symbol, and reloads the list if that may find it.
@@ -73,24 +68,34 @@ func (c *Client) market(ctx context.Context, symbol string) (*Market, error) {
 		return nil, err
 	}
 	cat, why := c.markets.current.Load(), &c.markets.unlisted
-	for reloaded := false; ; reloaded = true {
-		if cat == nil {
-			why = &c.markets.aged
-		} else if m, several := cat.find(symbol); m != nil {
-			if reloaded {
-				why.last.Store(nil)
-			}
-			return m, nil
-		} else if len(several) > 0 {
-			return nil, ambiguous(symbol, several)
-		} else if reloaded {
-			return c.unlisted(ctx, cat, symbol)
-		}
-		var err error
-		if cat, err = c.reload(ctx, cat, why); err != nil {
-			return nil, err
-		}
+	if cat == nil {
+		why = &c.markets.aged
+	} else if m, err := cat.resolve(symbol); m != nil || err != nil {
+		return m, err
 	}
+
+	cat, err := c.reload(ctx, cat, why)
+	if err != nil {
+		return nil, err
+	}
+	m, err := cat.resolve(symbol)
+	switch {
+	case err != nil:
+		return nil, err
+	case m == nil:
+		return c.unlisted(ctx, cat, symbol)
+	}
+	why.helped()
+	return m, nil
+}
+
+// resolve gives neither a market nor an error if the symbol is not listed.
+func (cat *catalog) resolve(symbol string) (*Market, error) {
+	m, several := cat.find(symbol)
+	if m == nil && len(several) > 0 {
+		return nil, ambiguous(symbol, several)
+	}
+	return m, nil
 }
 
 func (c *Client) unlisted(ctx context.Context, cat *catalog, symbol string) (*Market, error) {
@@ -115,7 +120,11 @@ func (c *Client) marketFor(ctx context.Context, r *OrderRequest) (*Market, error
 		return nil, err
 	}
 	seen := c.markets.current.Load()
-	m, err := c.market(ctx, r.Symbol)
+	if seen != nil && seen == c.markets.stale.Load() && !urgent.Marked(ctx) {
+		// This order may well be valid, so the load must not spend what is kept for orders.
+		seen = c.reloadRules(urgent.Unmark(ctx), seen, &c.markets.refuse, staleWait)
+	}
+	m, err := c.marketToTrade(ctx, seen, r.Symbol)
 	if err != nil {
 		return nil, err
 	}
@@ -123,34 +132,25 @@ func (c *Client) marketFor(ctx context.Context, r *OrderRequest) (*Market, error
 	if broken == nil {
 		return m, nil
 	}
-	if cat, err := c.reload(ctx, seen, &c.markets.offRule); err == nil {
-		if m, _ = cat.find(m.Symbol); m != nil {
-			if broken = m.check(r); broken == nil {
-				c.markets.offRule.last.Store(nil)
-				return m, nil
-			}
-		}
+
+	m, _ = c.reloadRules(urgent.Trade(ctx), seen, &c.markets.offRule, offRuleWait).find(m.Symbol)
+	if m == nil {
+		return nil, broken
 	}
-	return nil, broken
+	if err := m.check(r); err != nil {
+		return nil, err
+	}
+	c.markets.offRule.helped()
+	return m, nil
 }
 
-// reload gives a catalog newer than seen, or seen itself while this reason to reload is resting.
-func (c *Client) reload(ctx context.Context, seen *catalog, why *reloader) (*catalog, error) {
-	return why.flight.Do(ctx, func(ctx context.Context) (*catalog, error) {
-		cat, last := c.markets.current.Load(), why.last.Load()
-		if cat != seen || cat != nil && last != nil && c.since(*last) < reloadRest {
-			return cat, nil
+// marketToTrade is market, with any load in the trading class. Marking a context allocates, so a listed symbol does
+// without.
+func (c *Client) marketToTrade(ctx context.Context, seen *catalog, symbol string) (*Market, error) {
+	if seen != nil && checkText("symbol", strings.TrimSpace(symbol)) == nil {
+		if m, _ := seen.find(symbol); m != nil {
+			return m, nil
 		}
-		markets, err := c.driver.Markets(ctx)
-		if err != nil {
-			return nil, err
-		}
-		if cat = newCatalog(markets, c.timestamp()); len(cat.markets) == 0 {
-			return nil, &Error{Kind: ErrBadResponse, Message: "the provider lists no markets"}
-		}
-		loaded := cat.loaded
-		why.last.Store(&loaded)
-		c.markets.current.Store(cat)
-		return cat, nil
-	})
+	}
+	return c.market(urgent.Trade(ctx), symbol)
 }

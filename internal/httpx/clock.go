@@ -3,6 +3,7 @@ package httpx
 import (
 	"context"
 	"errors"
+	"net/http"
 	"sync/atomic"
 	"time"
 
@@ -27,6 +28,7 @@ const (
 type clock struct {
 	local   func() time.Time
 	reading atomic.Pointer[reading]
+	outage  atomic.Pointer[dated] // the last reply that told of an outage
 	flight  flight.Group[time.Time]
 }
 
@@ -35,7 +37,11 @@ type reading struct {
 	local  time.Time     // when it was taken, on the wall clock
 	taken  time.Time     // and on the monotonic one
 	life   time.Duration
+	guess  bool // it is the local clock's word alone
 }
+
+// dated is a reply's Date header, and when it came.
+type dated struct{ date, received time.Time }
 
 func (k *clock) wall() time.Time { return k.local().Round(0) }
 
@@ -56,11 +62,47 @@ func (k *clock) set(provider time.Time, life time.Duration) {
 // current reports whether the reading is young, and the local clock has been neither set nor suspended since.
 func (k *clock) current() bool {
 	r := k.reading.Load()
-	if r == nil {
-		return false
+	return r != nil && time.Since(r.taken) < r.life && k.jump(r).Abs() < maxJump
+}
+
+// jump is how far the local clock has moved against the monotonic one since a reading.
+func (k *clock) jump(r *reading) time.Duration { return k.wall().Sub(r.local) - time.Since(r.taken) }
+
+// certain is the provider's time if a current reading of its own clock tells it, and otherwise zero.
+func (k *clock) certain() time.Time {
+	if r := k.reading.Load(); r == nil || r.life != clockLife || !k.current() {
+		return time.Time{}
 	}
-	age := time.Since(r.taken)
-	return age < r.life && (k.wall().Sub(r.local)-age).Abs() < maxJump
+	return k.now()
+}
+
+// noteFailure keeps the Date of a reply with which the provider says that it is down or busy.
+func (k *clock) noteFailure(status int, date time.Time) {
+	if !date.IsZero() && (status >= http.StatusInternalServerError || status == http.StatusTooManyRequests) {
+		k.outage.Store(&dated{date: date, received: time.Now()})
+	}
+}
+
+// doWithout makes the best estimate when the provider's clock, asked for at this time, could not be read.
+//
+// The local clock may have jumped, and an order dated by it could not be settled for as long as the jump. So a Date
+// header that is far from the estimate wins. Failing that, the monotonic clock carries an earlier reading over the jump.
+// That is early after a suspension, which is the safe side.
+func (k *clock) doWithout(asked time.Time) {
+	estimate := k.now()
+	r := k.reading.Load()
+	guess := r == nil || r.guess
+	if reply := k.outage.Load(); reply != nil && !reply.received.Before(asked) {
+		date := reply.date.Add(time.Since(reply.received))
+		if k.farFrom(date) {
+			estimate = date
+		}
+		guess = false
+	} else if !guess && k.jump(r).Abs() > farOff {
+		estimate = estimate.Add(-k.jump(r))
+	}
+	local := k.wall()
+	k.reading.Store(&reading{offset: estimate.Sub(local), local: local, taken: time.Now(), life: clockRest, guess: guess})
 }
 
 func (k *clock) farFrom(date time.Time) bool {
@@ -71,8 +113,9 @@ func (k *clock) farFrom(date time.Time) bool {
 // does without if that fails. With ServerTime it makes an exchange.ClockDriver.
 func (c *Client) Now(ctx context.Context) time.Time {
 	if c.provider.Clock != nil && !c.clock.current() {
+		asked := time.Now()
 		if !c.tryClock(ctx) && ctx.Err() == nil && !c.clock.current() {
-			c.clock.set(c.clock.now(), clockRest)
+			c.clock.doWithout(asked)
 		}
 	}
 	return c.clock.now()

@@ -169,17 +169,16 @@ type attempt struct {
 }
 
 func (c *Client) attempt(ctx context.Context, k *call) (a attempt) {
-	costs := c.limits.costs(ctx, k.ep, k.req, c.hosts[k.ep.Host].pause, c.observe != nil)
 	queued := time.Now()
-	// An order that queued past its deadline would draw on the budget and send nothing, and so starve the rest.
-	within := maxLimiterWait
-	if !k.req.Deadline.IsZero() {
-		within = max(k.req.Deadline.Sub(c.clock.now()), minLimiterWait)
+	var costs []exchange.Cost
+	var turn *turn
+	costs, a.err = c.admit(ctx, k, c.hosts[k.ep.Host].pause)
+	if a.err == nil {
+		turn, a.err = c.takeTurn(ctx, k)
 	}
-	a.err = c.limits.wait(ctx, costs, min(within, maxLimiterWait))
 	a.began = time.Now()
 	if a.err == nil {
-		c.exchange(ctx, k, &a)
+		c.exchangeInTurn(ctx, k, &a, turn)
 	}
 	if c.observe != nil || c.log != nil && c.log.Enabled(ctx, slog.LevelDebug) {
 		c.report(ctx, k, &a, costs, a.began.Sub(queued))
@@ -187,13 +186,18 @@ func (c *Client) attempt(ctx context.Context, k *call) (a attempt) {
 	return a
 }
 
+func (c *Client) exchangeInTurn(ctx context.Context, k *call, a *attempt, t *turn) {
+	defer c.limits.serial.end(t) // also if a user's signer or transport panics
+	c.exchange(ctx, k, a)
+}
+
 func (c *Client) report(ctx context.Context, k *call, a *attempt, costs []exchange.Cost, waited time.Duration) {
 	event := exchange.Event{
 		Provider: c.provider.Name, Op: k.ep.Op, Method: k.ep.Method, Path: k.ep.Path, Attempt: k.attempt,
 		Wait: waited, Duration: time.Since(a.began), Status: a.status, Used: a.used,
 	}
-	if a.sent && len(costs) > 0 {
-		event.Costs = costs[:len(costs)-1] // less the pause
+	if a.sent {
+		event.Costs = costs
 	}
 	if a.err != nil {
 		e := *a.err // the original changes on its way out

@@ -294,8 +294,7 @@ func TestAStalledClockOrEarlyRenewalLeavesTimeForTheCall(t *testing.T) {
 func TestTooManyOrdersPauseOnlyOrders(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c, s := scripted(t, exchange.Config{}, reply(429, `{"code":"fast"}`, "Retry-After", "3600"), reply(200, success))
-		c.provider.OrderRateCode = "fast"
-		order := &Endpoint{Method: "POST", Path: "/", Limits: []Limit{{Name: "orders", Max: 100, Per: time.Second, ByAccount: true}}}
+		order := &Endpoint{Method: "POST", Path: "/", Limits: []Limit{{Name: "orders", Max: 100, Per: time.Second, ByAccount: true, Codes: "fast"}}}
 		for range 2 {
 			assert.ErrorIs(t, c.Do(t.Context(), order, Request{}, nil), exchange.ErrRateLimited)
 		}

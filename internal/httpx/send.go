@@ -177,7 +177,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 		}
 	}()
 	a.status = resp.StatusCode
-	a.used = c.limits.correct(caller, k.ep, k.req, resp.Header, c.observe != nil)
+	a.used = c.usage(caller, k, resp.Header, a.began)
 
 	limit := int64(maxReply)
 	if k.ep.Large {
@@ -198,6 +198,7 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	e := a.err
 	e.Status = resp.StatusCode
 	a.date, _ = http.ParseTime(resp.Header.Get("Date"))
+	c.clock.noteFailure(resp.StatusCode, a.date)
 	if e.Is(exchange.ErrAuth) && c.provider.Clock == nil && k.signer != nil && c.clock.farFrom(a.date) {
 		// A provider with no clock to ask may also have no code of its own for a stale timestamp.
 		if _, token := k.signer.(auth.TokenSigner); !token && k.attempt == 1 {
@@ -210,23 +211,8 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 		if e.RetryAfter == 0 && !stated {
 			e.RetryAfter = defaultPause
 		}
-		for _, bucket := range c.toPause(k, e.Code) {
-			c.limits.pause(caller, bucket, e.RetryAfter)
-		}
+		c.pause(caller, k, e)
 	}
-}
-
-// toPause gives the buckets that a refusal for rate holds back.
-func (c *Client) toPause(k *call, code string) (buckets []string) {
-	for i := range k.ep.Limits {
-		if limit := &k.ep.Limits[i]; limit.ByAccount && code != "" && code == c.provider.OrderRateCode {
-			buckets = append(buckets, c.limits.cost(limit, k.req).Bucket)
-		}
-	}
-	if buckets == nil {
-		return []string{c.hosts[k.ep.Host].pause}
-	}
-	return buckets
 }
 
 func readBody(resp *http.Response, buf *bytes.Buffer, limit int64) error {

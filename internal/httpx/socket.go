@@ -17,11 +17,10 @@ func (c *Client) Dialer() (http.RoundTripper, http.CookieJar, http.Header) {
 // bounded by the timeout, and is reported. It is never retried, since a stream has its own backing off.
 func (c *Client) Errand(ctx context.Context, ep *Endpoint, step func(context.Context) (status int, err *exchange.Error)) *exchange.Error {
 	k := call{ep: ep, req: &Request{}, attempt: 1}
-	// A socket has a host of its own, whose refusals must not pause the cancels that go over REST.
-	costs := c.limits.costs(ctx, ep, k.req, c.limits.byIP+"sockets", c.observe != nil)
 	queued := time.Now()
-	a := attempt{err: c.limits.wait(ctx, costs, maxLimiterWait)}
-	a.began = time.Now()
+	// A socket has a host of its own, whose refusals must not pause the cancels that go over REST.
+	costs, refusal := c.admit(ctx, &k, c.limits.byIP+"sockets")
+	a := attempt{err: refusal, began: time.Now()}
 	if a.err == nil {
 		bounded, cancel := context.WithTimeout(ctx, c.timeout)
 		a.sent = true
