@@ -12,7 +12,7 @@ import (
 
 // TestEachPackageCompilesOnlyWhatItMay lists all that a package may bring in, besides the standard library.
 func TestEachPackageCompilesOnlyWhatItMay(t *testing.T) {
-	types := []string{"auth", "exchange", "internal/book", "internal/flight", "internal/num", "internal/urgent", "github.com/shopspring/decimal"}
+	types := []string{"auth", "exchange", "internal/book", "internal/budget", "internal/flight", "internal/num", "internal/urgent", "github.com/shopspring/decimal"}
 	provider := append([]string{"driverkit", "internal/httpx", "internal/socket", "github.com/coder/websocket", "internal/wire"}, types...)
 	curve := []string{"internal/curve", "filippo.io/edwards25519", "github.com/btcsuite/btcutil/base58", "golang.org/x/crypto", "golang.org/x/sys"}
 	for name, allowed := range map[string][]string{
