@@ -57,10 +57,17 @@ func TestAddrGivesConsecutivePorts(t *testing.T) {
 		if err != nil {
 			continue
 		}
-		for i, name := range s.Providers() {
-			assert.Equal(t, fmt.Sprint("http://127.0.0.1:", port-1+i), s.Config(name).BaseURL)
+		// These are promised, whatever providers follow them.
+		urls := map[int]string{6: s.WalletURL()}
+		for i, name := range []string{"binance", "bw", "coinex", "okx", "openapi", "wx"} {
+			urls[i] = s.Config(name).BaseURL
 		}
-		assert.Equal(t, fmt.Sprint("http://127.0.0.1:", port-1+len(s.Providers())), s.WalletURL())
+		for i, name := range s.Providers()[6:] {
+			urls[7+i] = s.Config(name).BaseURL
+		}
+		for i, url := range urls {
+			assert.Equal(t, fmt.Sprint("http://127.0.0.1:", port-1+i), url)
+		}
 		require.NoError(t, s.Close())
 		return
 	}

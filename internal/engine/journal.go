@@ -13,7 +13,7 @@ type Query struct {
 	After, Before int64     // exclusive bounds on Seq; zero: none
 	Newest        bool      // walk from the newest row to the oldest
 	Offset, Limit int       // matching rows to skip, and to return; a zero Limit is all
-	Count         bool      // fill in Page.Total, which visits every row in range
+	Count         bool      // fill in Page.Total, which with a filter visits every row in range
 }
 
 // Page is the answer to a Query. Rows is never nil.
@@ -58,6 +58,12 @@ func (j *journal[T]) remove(seq int64) {
 		j.entries, j.removed = j.entries[1:], j.removed-1
 	}
 	if j.removed > j.len() {
+		j.closeGaps()
+	}
+}
+
+func (j *journal[T]) closeGaps() {
+	if j.removed > 0 {
 		j.entries, j.removed = slices.DeleteFunc(j.entries, func(en entry[T]) bool { return en.row == nil }), 0
 	}
 }
@@ -80,6 +86,12 @@ func (j *journal[T]) page(q Query, keep func(*T) bool) Page[T] {
 	ceil := func(t time.Time) int64 { return t.Add(time.Millisecond - 1).UnixMilli() }
 	since, until := ceil(q.Since), ceil(q.Until)
 	hasSince, hasUntil := !q.Since.IsZero(), !q.Until.IsZero()
+	// Where every row in range matches, rows are skipped and counted by arithmetic. Visiting them for each numbered page
+	// would make reading a whole list quadratic.
+	exact := keep == nil && (j.slack == 0 || (!hasSince && !hasUntil)) && (q.Offset > 0 || q.Count)
+	if exact {
+		j.closeGaps()
+	}
 	lo := sort.Search(len(j.entries), func(i int) bool {
 		return j.entries[i].seq > q.After && (!hasSince || j.entries[i].peak >= since)
 	})
@@ -88,7 +100,10 @@ func (j *journal[T]) page(q Query, keep func(*T) bool) Page[T] {
 	})
 
 	page, matches := Page[T]{Rows: []T{}}, 0
-	for n := range hi - lo {
+	if exact {
+		matches = q.Offset
+	}
+	for n := matches; n < hi-lo; n++ {
 		en := &j.entries[lo+n]
 		if q.Newest {
 			en = &j.entries[hi-1-n]
@@ -106,9 +121,12 @@ func (j *journal[T]) page(q Query, keep func(*T) bool) Page[T] {
 			continue
 		}
 		page.More = true
-		if !q.Count {
+		if exact || !q.Count {
 			break
 		}
+	}
+	if exact {
+		matches = max(hi-lo, 0)
 	}
 	if q.Count {
 		page.Total = matches

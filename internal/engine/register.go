@@ -150,6 +150,9 @@ func (e *Engine) OpenStops(q Query, keep func(*Order) bool) Page[Order] {
 func (e *Engine) listOrders(in *index[Order], key string, q Query, keep func(*Order) bool) Page[Order] {
 	e.lock()
 	defer e.unlock()
+	if len(e.lagging) == 0 {
+		return in.of(key).page(q, keep)
+	}
 	return in.of(key).page(q, func(o *Order) bool { return !o.hidden && (keep == nil || keep(o)) })
 }
 

@@ -44,14 +44,11 @@ type currencyRow struct {
 func (s *server) currencies(*front.Request) (any, error) {
 	return front.Map(s.Engine.Assets(), func(a engine.Asset) currencyRow {
 		n, name := a.Networks[0], strings.ToLower(a.Name)
-		row := currencyRow{
+		return currencyRow{
 			CurrencyID: strconv.Itoa(a.Number), Name: name, Alias: name, DefaultDecimal: a.Decimals,
-			State: 1, RechargeFlag: 1, DrawFlag: 1, DrawFee: n.Fee, MinCash: n.MinAmount.Add(n.Fee), LimitAmount: "0",
+			State: 1, RechargeFlag: flag(!n.Suspended), DrawFlag: flag(!n.Suspended),
+			IsMemo: flag(n.Memo != ""), DrawFee: n.Fee, MinCash: n.MinAmount.Add(n.Fee), LimitAmount: "0",
 		}
-		if n.Memo != "" {
-			row.IsMemo = 1
-		}
-		return row
 	}), nil
 }
 

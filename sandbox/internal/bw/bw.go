@@ -128,6 +128,13 @@ func pageOf[From, To any](q engine.Query, p engine.Page[From], convert func(From
 	return out
 }
 
+func flag(set bool) int {
+	if set {
+		return 1
+	}
+	return 0
+}
+
 // padded prints an amount with the 18 places of BW's lists, or with more if it has them.
 func padded(d decimal.Decimal) string {
 	if !d.Truncate(18).Equal(d) {

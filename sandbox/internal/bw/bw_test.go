@@ -283,3 +283,12 @@ func TestRepliesHaveTheRecordedShapes(t *testing.T) {
 		fronttest.LikeSample(t, "bw/"+sample+".json", r.send(line), "method")
 	}
 }
+
+func TestASuspendedCurrencyIsShownAndRefused(t *testing.T) {
+	r := newRig(t)
+	require.NoError(t, r.Engine.Suspend("BTC", "", true))
+	for _, row := range datas[[]fields](r, config+"currencycontroller/getCurrencyList") {
+		assert.Equal(t, row.show("name") == "btc", row.show("rechargeFlag", "drawFlag") == "0 0")
+	}
+	assert.Equal(t, "6115", r.code(fund+`fundwebsitecontroller/doPayoutCoin {"currencyName":"btc","address":"a","amount":"1"}`))
+}

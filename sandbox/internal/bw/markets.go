@@ -56,7 +56,7 @@ func (s *server) markets(*front.Request) (any, error) {
 			MarketID: m.ID, Name: strings.ToLower(upperName(m)),
 			SellerCurrencyID: strconv.Itoa(s.currencyID(m.Base)), BuyerCurrencyID: strconv.Itoa(s.currencyID(m.Quote)),
 			PriceDecimal: price, AmountDecimal: amount, MinAmount: m.MinAmount, DefaultFee: m.TakerFee.Decimal,
-			State: 1, LeverType: "1", OpenTime: 1,
+			State: flag(m.Active), LeverType: "1", OpenTime: 1,
 		}
 	}), nil
 }

@@ -14,7 +14,7 @@ import (
 
 const timestampWindow = time.Minute
 
-// authenticate checks the key, the signature and the timestamp.
+// authenticate checks the key and its rights, the signature and the timestamp.
 func (s *server) authenticate(r *front.Request) error {
 	key, timestamp := r.Header.Get("Apiid"), r.Header.Get("Timestamp")
 	hash := md5.New()
@@ -34,5 +34,5 @@ func (s *server) authenticate(r *front.Request) error {
 	if err != nil || time.UnixMilli(ms).Sub(r.Now).Abs() > timestampWindow {
 		return front.ErrStale
 	}
-	return nil
+	return r.Permitted()
 }

@@ -45,7 +45,7 @@ func (s *server) assetConfig(c *front.Request) (any, error) {
 			if len(a.Networks) > 1 {
 				key += "-" + n.Name
 			}
-			rows[key] = chainRow{a.Name, n.Name, a.Decimals, true, true, n.MinAmount, n.MinAmount, n.Fee}
+			rows[key] = chainRow{a.Name, n.Name, a.Decimals, !n.Suspended, !n.Suspended, n.MinAmount, n.MinAmount, n.Fee}
 		}
 	}
 	return rows, nil

@@ -25,6 +25,7 @@ var refusals = map[error]refusal{
 	front.ErrTooFast:      {213, "Requests submitted too frequently"},
 	front.ErrStale:        {227, "tonce check error, correct tonce should be within one minute of the current time"},
 	engine.ErrFunds:       {107, "Insufficient balance"},
+	engine.ErrPermission:  {158, "The API key lacks the permission"},
 	engine.ErrAddress:     {310, "Invalid withdrawal address"},
 	engine.ErrNoOrder:     errNoOrder,
 	engine.ErrClosed:      errNoOrder,

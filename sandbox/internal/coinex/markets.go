@@ -2,6 +2,7 @@ package coinex
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,6 +19,11 @@ func (s *server) market(c *front.Request) engine.Market {
 		c.Fail("market")
 	}
 	return m
+}
+
+// listed leaves out the delisted markets, since CoinEx's lists have no field for a market's state.
+func (s *server) listed() []engine.Market {
+	return slices.DeleteFunc(s.Engine.Markets(), func(m engine.Market) bool { return !m.Active })
 }
 
 type marketRow struct {
@@ -40,12 +46,12 @@ func toMarket(m engine.Market) marketRow {
 }
 
 func (s *server) marketList(*front.Request) (any, error) {
-	return front.Map(s.Engine.Markets(), func(m engine.Market) string { return m.ID }), nil
+	return front.Map(s.listed(), func(m engine.Market) string { return m.ID }), nil
 }
 
 func (s *server) marketInfo(*front.Request) (any, error) {
 	rows := map[string]marketRow{}
-	for _, m := range s.Engine.Markets() {
+	for _, m := range s.listed() {
 		rows[m.ID] = toMarket(m)
 	}
 	return rows, nil
@@ -83,7 +89,7 @@ func (s *server) ticker(c *front.Request) (any, error) {
 
 func (s *server) tickers(c *front.Request) (any, error) {
 	rows := map[string]tickerRow{}
-	for _, m := range s.Engine.Markets() {
+	for _, m := range s.listed() {
 		rows[m.ID] = toTicker(s.Engine.Stats(m.Symbol))
 	}
 	return dated{c.Now.UnixMilli(), rows}, nil

@@ -16,7 +16,7 @@ import (
 
 const tonceWindow = time.Minute
 
-// authenticate checks the key, the signature and the tonce.
+// authenticate checks the key and its rights, the signature and the tonce.
 func (s *server) authenticate(r *front.Request) error {
 	if r.Get("access_id") != s.Credentials.Key {
 		return errKey
@@ -32,7 +32,7 @@ func (s *server) authenticate(r *front.Request) error {
 	if r.Time("tonce", time.Millisecond).Sub(r.Now).Abs() > tonceWindow {
 		return front.ErrStale
 	}
-	return nil
+	return r.Permitted()
 }
 
 // readParams gives the query, or each field of a POST's JSON body as the text that is signed.

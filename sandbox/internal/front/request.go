@@ -5,6 +5,8 @@ import (
 	"errors"
 	"net/http"
 	"time"
+
+	"github.com/bourse/bourse/internal/engine"
 )
 
 // MaxBody is the size of the largest request body.
@@ -75,6 +77,22 @@ func (r *Request) Draw(costs ...Cost) error {
 	if refused := r.site.Limiter.draw(r.Now, costs); refused != nil {
 		r.Limited = refused
 		return refused
+	}
+	return nil
+}
+
+// Permitted gives engine.ErrPermission unless the key may do what the endpoint does. It is for API.Authenticate.
+func (r *Request) Permitted() error {
+	may := r.site.Engine.Permissions()
+	allowed := may.Trade
+	switch {
+	case r.Endpoint.Class == Withdraw:
+		allowed = may.Withdraw
+	case !r.Endpoint.Class.writes():
+		allowed = may.Read
+	}
+	if !allowed {
+		return engine.ErrPermission
 	}
 	return nil
 }

@@ -31,7 +31,7 @@ func toy(rules front.Socket) front.Provider {
 			return func(frame []byte) { answer(c, string(frame)) }, nil
 		}
 		return front.API{
-			Endpoints: []front.Endpoint{front.Public("GET /ok", func(*front.Request) (any, error) { return "ok", nil })},
+			Endpoints: []front.Endpoint{front.Public("GET /ok", ok).As(front.Lookup)},
 			Sockets:   []front.Socket{rules},
 			Refuse:    func(_ *front.Request, err error) front.Reply { return front.JSON(http.StatusTooManyRequests, err) },
 		}, nil
@@ -44,6 +44,8 @@ func toy(rules front.Socket) front.Provider {
 	opts := &engine.Options{OrderID: ids, DepositID: ids, WithdrawalID: ids, List: list}
 	return front.Provider{Name: "toy", Engine: opts, Declare: declare}
 }
+
+func ok(*front.Request) (any, error) { return "ok", nil }
 
 func answer(c *front.Conn, frame string) {
 	switch verb, name, _ := strings.Cut(frame, " "); verb {

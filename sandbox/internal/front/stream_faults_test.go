@@ -3,10 +3,13 @@ package front_test
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/bourse/bourse/sandbox/internal/front"
@@ -137,4 +140,59 @@ func TestFramesDoNotChangeWhichRequestsChaosSpoils(t *testing.T) {
 	}
 	assert.Equal(t, statuses[0], statuses[1])
 	assert.Contains(t, statuses[0], http.StatusServiceUnavailable)
+}
+
+func TestChaosNeverImitatesAProvidersOwnPage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := toy(front.Socket{})
+		p.OwnPages = []int{http.StatusForbidden}
+		site := fronttest.LiveSite(t, p, false)
+		assert.ErrorIs(t, site.Inject(front.Fault{Kind: front.ProxyPage, Status: 403}), errors.ErrUnsupported)
+
+		site.Chaos(1, 1)
+		seen := map[int]bool{}
+		for range 500 {
+			seen[status(site)] = true
+		}
+		assert.Equal(t, []int{0, 200, 401, 404, 413, 418, 429, 451, 502, 503, 504}, slices.Sorted(maps.Keys(seen)))
+	})
+}
+
+func TestChaosDealsEveryStreamFault(t *testing.T) {
+	withToy(t, front.Socket{}, func(t *testing.T, site *front.Site) {
+		seen := map[string]bool{}
+		for seed := range uint64(60) {
+			c := fronttest.Dial(t, site, "/ws?topic=balance")
+			site.Chaos(seed, 1)
+			seen["login"] = len(c.Ask("login")) == 0 || seen["login"]
+			_, code := fronttest.Connect(t, site, "/ws")
+			seen["refused"] = code == http.StatusServiceUnavailable || seen["refused"]
+			for n := range int64(100) {
+				setBalances(t, site, n)
+			}
+			atOnce := len(c.Frames())
+			time.Sleep(3 * time.Second)
+			switch later := len(c.Frames()); {
+			case c.Closed() != 0:
+				seen[fmt.Sprint("closed ", c.Closed())] = true
+			case site.Sockets().Open == 0:
+				seen["dead"] = true
+			case site.Sockets().Subscriptions == 0:
+				seen["unsubscribed"] = true
+			case later > 20:
+				seen["stalled"] = true
+			case atOnce < 100:
+				seen["dropped"] = true
+			}
+			site.Heal()
+			require.NoError(t, site.Inject(front.Fault{Kind: front.CutLink}))
+			site.Heal()
+			c.Closed()
+		}
+		for _, want := range []string{
+			"login", "refused", "closed -1", "closed 1001", "dead", "unsubscribed", "stalled", "dropped",
+		} {
+			assert.True(t, seen[want], want)
+		}
+	})
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/bourse/bourse/exchange"
@@ -67,6 +68,11 @@ func bookInfo(_ *front.Request, p pair) (any, error) {
 	}{p.rules(), simple}, nil
 }
 
+// listed leaves out the delisted markets, since the lists have no field for a market's state.
+func (s *server) listed() []engine.Market {
+	return slices.DeleteFunc(s.Engine.Markets(), func(m engine.Market) bool { return !m.Active })
+}
+
 func (s *server) books(r *front.Request) (any, error) {
 	type info struct {
 		Decimals int32 `json:"decimals"`
@@ -83,7 +89,7 @@ func (s *server) books(r *front.Request) (any, error) {
 	return struct {
 		MatcherPublicKey string `json:"matcherPublicKey"`
 		Markets          []row  `json:"markets"`
-	}{matcherKey, front.Map(s.Engine.Markets(), func(m engine.Market) row {
+	}{matcherKey, front.Map(s.listed(), func(m engine.Market) row {
 		p := s.pairOf(m)
 		return row{p.ids(), m.Base, info{p.base.Decimals}, m.Quote, info{p.quote.Decimals}, r.Now.UnixMilli(), p.rules()}
 	})}, nil

@@ -75,7 +75,7 @@ func (s *server) tickers(r *front.Request) (any, error) {
 		LastPrice           decimal.Decimal `json:"last_price"`
 		Timestamp           int64           `json:"timestamp"`
 	}
-	return front.Map(s.Engine.Markets(), func(m engine.Market) row {
+	return front.Map(s.listed(), func(m engine.Market) row {
 		p, st := s.pairOf(m), s.Engine.Stats(m.Symbol)
 		day := st.Day
 		return row{
@@ -147,7 +147,7 @@ func (s *server) pairs(r *front.Request) (any, error) {
 	}
 	wanted := r.URL.Query()["pairs"]
 	if len(wanted) == 0 {
-		wanted = front.Map(s.Engine.Markets(), func(m engine.Market) string { return m.ID })
+		wanted = front.Map(s.listed(), func(m engine.Market) string { return m.ID })
 	}
 	return struct {
 		Type string `json:"__type"`

@@ -66,7 +66,7 @@ var maxTransfer = decimal.New(1, 9)
 func (l lane) least() decimal.Decimal { return l.via.MinAmount.Add(l.via.Fee) }
 
 func (l lane) allows(sent decimal.Decimal) bool {
-	return sent.GreaterThanOrEqual(l.least()) && sent.LessThanOrEqual(maxTransfer)
+	return !l.via.Suspended && sent.GreaterThanOrEqual(l.least()) && sent.LessThanOrEqual(maxTransfer)
 }
 
 func (s *server) lanes() []lane {
@@ -132,6 +132,9 @@ func (d direction) terms(l lane) terms {
 		Type: string(d) + "_currency", ID: l.asset.Name, PlatformID: l.via.Name, WavesAssetID: l.asset.id,
 		PlatformAssetID: l.asset.Name, Decimals: l.asset.Decimals, Status: "active",
 	}
+	if l.via.Suspended {
+		t.Status = "inactive"
+	}
 	if d == deposit {
 		l.via.Fee = decimal.Zero
 	}
@@ -193,6 +196,11 @@ func (s *server) proxyAddress(r *front.Request, g grant) (any, error) {
 func (s *server) payoutOf(to address, a asset) (payout, bool) {
 	found, _ := s.proxies.Load(to.text)
 	out, ok := found.(payout)
+	for _, l := range s.lanes() {
+		if l.asset.id == out.asset.id && l.via.Name == out.via.Name {
+			out.lane = l // it may have been suspended since the address was given out
+		}
+	}
 	return out, ok && out.asset.id == a.id
 }
 

@@ -185,3 +185,13 @@ func TestMovementsPageNewestFirst(t *testing.T) {
 	r.get("/v1/movements?after=x", token).expect("HTTP", "400")
 	r.get("/v1/movements?limit=101", token).expect("HTTP", "400")
 }
+
+func TestATransferToASuspendedGatewayIsMinedAndRejected(t *testing.T) {
+	r := newRig(t)
+	token := r.token(waves.Mainnet)
+	proxy := r.get("/v1/withdraw/addresses/USDT/TExample/TRX", token).show("proxy_addresses.0")
+	require.NoError(t, r.Engine.Suspend("USDT", "TRX", true))
+	r.get("/v1/withdraw/currencies/USDT/TRX").expect("status", "inactive")
+	r.transfer(proxy, "USDT", 100_000000).expect("HTTP", "200")
+	r.get("/v1/movements", token).expect("items.0.status", "rejected")
+}

@@ -161,6 +161,10 @@ func wordPlacement(err error, id string) (r rejection) {
 		return reject(9441026, "The order's amount does not meet the restrictions: {{details}}", "details", err.Error())
 	case is(engine.ErrPriceStep, engine.ErrPriceRange):
 		return reject(9441282, "The order's price does not meet the restrictions: {{details}}", "details", err.Error())
+	case is(engine.ErrDelisted):
+		return reject(8388624, "The order book is stopped")
+	case is(engine.ErrPermission):
+		return reject(3145733, "The account is blacklisted")
 	case is(engine.ErrTooMany):
 		return reject(3148039, "The limit of {{limit}} active orders has been reached", "limit", strconv.Itoa(maxOpen))
 	case is(engine.ErrDuplicateID):

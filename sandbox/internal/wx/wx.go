@@ -103,7 +103,7 @@ func (s *server) endpoints() []front.Endpoint {
 		front.Public("POST /matcher/orders/serialize", serialize),
 		front.Public("POST "+book+"/cancel", s.onPair(s.cancel)).As(front.Cancel),
 		front.Public("POST /matcher/orderbook/cancel", anyPair(s.cancel)).As(front.Cancel),
-		front.Public("POST /matcher/orders/{address}/cancel", s.cancelListedByKey).As(front.Cancel),
+		front.Public("POST /matcher/orders/{address}/cancel", s.cancelListedByKey).As(front.Cancel).With(front.Batch),
 		front.Public("GET "+book+"/{id}", s.onPair(s.orderStatus)).As(front.Lookup),
 		front.Public("GET "+book+"/publicKey/{key}", s.onPair(s.ordersOfKey)).As(front.Lookup),
 		front.Public("GET /matcher/orderbook/{key}", anyPair(s.ordersOfKey)).As(front.Lookup),
@@ -114,7 +114,7 @@ func (s *server) endpoints() []front.Endpoint {
 
 		bearer("GET "+proxyPath+"/matcher/orders/{address}", front.Lookup, s.proxied(s.ordersOf)),
 		bearer("GET "+proxyPath+"/matcher/orders/{address}/{b}", front.Lookup, s.proxied(s.orderOf)),
-		bearer("POST "+proxyPath+"/matcher/orders/{address}/cancel", front.Cancel, s.proxied(s.cancelListed)),
+		bearer("POST "+proxyPath+"/matcher/orders/{address}/cancel", front.Cancel, s.proxied(s.cancelListed)).With(front.Batch),
 
 		front.Public("GET /addresses/publicKey/{key}", addressOfKey, node),
 		front.Public("GET /addresses/balance/{address}", s.wavesBalance, oneBalance),
