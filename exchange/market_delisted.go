@@ -23,10 +23,25 @@ func (c *Client) marketByID(ctx context.Context, id string) (*Market, error) {
 	if m := cat.byID[id]; m != nil {
 		return m, nil
 	}
-	if m := c.delistedMarket(id); m != nil {
+	m := c.delistedMarket(id)
+	if m == nil {
+		m = &Market{ID: id, Symbol: id}
+	}
+	c.delisted.Store(m.Symbol, m)
+	return m, nil
+}
+
+// marketOrDelisted resolves a symbol as market does, or else as that of a delisted market which one of the account's
+// lists has shown. So an order that AllMarkets listed can be read and cancelled, and a mistyped symbol is still refused.
+func (c *Client) marketOrDelisted(ctx context.Context, symbol string) (*Market, error) {
+	m, err := c.market(ctx, symbol)
+	if err == nil {
 		return m, nil
 	}
-	return &Market{ID: id, Symbol: id}, nil
+	if shown, ok := c.delisted.Load(symbol); ok {
+		return shown.(*Market), nil
+	}
+	return nil, err
 }
 
 // delistedMarket gives the market that a name would be if it were listed, or nil if the driver cannot tell.
