@@ -272,7 +272,7 @@ func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	}, s.args("binance", "export fills btcusdt --base-url "+base)...)
 	assert.Len(t, readCSV(t, r.ok(t)), 1500)
 	assert.Regexp(t, `6\d% █+░+ .*1000 fills`, r.err)
-	assert.True(t, strings.HasSuffix(r.err, "\rWrote 1500 fills.\n"), "%q", r.err)
+	assert.Contains(t, r.err, "\rWrote 1500 fills.\nIt is whole ")
 }
 
 func TestASpreadsheetsNameIsNotGivenToCSV(t *testing.T) {

@@ -18,7 +18,7 @@ import (
 )
 
 func TestCCXTAndBourseSeeTheSameAccount(t *testing.T) {
-	everywhere(t, func(t *testing.T, s *stage) {
+	overSockets(t, func(t *testing.T, s *stage) {
 		// ccxt reports floats, so the balances must be small enough for one to hold.
 		require.NoError(t, s.behind.SetBalance("BTC", dec("2")))
 		require.NoError(t, s.behind.SetBalance("USDT", dec("10000")))

@@ -75,7 +75,7 @@ func resolveSaved(c *exchange.Client, file string) error {
 func TestAnotherProcessSettlesTheOrderOfOneThatWasKilled(t *testing.T) {
 	for name, arrives := range map[string]bool{"after the order arrived": true, "before it arrived": false} {
 		t.Run(name, func(t *testing.T) {
-			everywhere(t, func(t *testing.T, s *stage) {
+			overSockets(t, func(t *testing.T, s *stage) {
 				file := filepath.Join(t.TempDir(), "pending")
 				var victim atomic.Pointer[os.Process]
 				started := make(chan struct{})

@@ -183,7 +183,7 @@ func TestTheDefaultLimiterStaysWithinTheProvidersLimits(t *testing.T) {
 
 func TestAPageInPlaceOfAReply(t *testing.T) {
 	page := "<!DOCTYPE html><title>Just a moment</title>" + strings.Repeat("<p>wait</p>", 200_000)
-	everywhere(t, func(t *testing.T, s *stage) {
+	overSockets(t, func(t *testing.T, s *stage) {
 		var status atomic.Int64
 		base := s.intercept(t, func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 			if status.Load() == 0 {
@@ -206,7 +206,7 @@ func TestAPageInPlaceOfAReply(t *testing.T) {
 }
 
 func TestAnEmptyReplyIsNeverSuccess(t *testing.T) {
-	everywhere(t, func(t *testing.T, s *stage) {
+	overSockets(t, func(t *testing.T, s *stage) {
 		var empty atomic.Bool
 		base := s.intercept(t, func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 			if empty.Load() {
@@ -239,7 +239,7 @@ type roundTripper func(*http.Request) (*http.Response, error)
 func (f roundTripper) RoundTrip(r *http.Request) (*http.Response, error) { return f(r) }
 
 func TestCallersWhoCancelMidReplyLeaveNothingBehind(t *testing.T) {
-	everywhere(t, func(t *testing.T, s *stage) {
+	overSockets(t, func(t *testing.T, s *stage) {
 		base := s.intercept(t, func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 			if r.Header.Get("X-Stall") == "" {
 				pass.ServeHTTP(w, r)
@@ -292,7 +292,7 @@ func TestCallersWhoCancelMidReplyLeaveNothingBehind(t *testing.T) {
 }
 
 func TestEveryRequestGoesThroughTheProxy(t *testing.T) {
-	everywhere(t, func(t *testing.T, s *stage) {
+	overSockets(t, func(t *testing.T, s *stage) {
 		var proxied atomic.Int64
 		proxy, _ := url.Parse(s.intercept(t, func(w http.ResponseWriter, r *http.Request, pass http.Handler) {
 			proxied.Add(1)
@@ -308,7 +308,7 @@ func TestEveryRequestGoesThroughTheProxy(t *testing.T) {
 }
 
 func TestNoSecretIsPrintedEvenIfTheServerEchoesIt(t *testing.T) {
-	everywhere(t, func(t *testing.T, s *stage) {
+	overSockets(t, func(t *testing.T, s *stage) {
 		var echo atomic.Bool
 		var mu sync.Mutex
 		var signatures []string

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -66,7 +67,22 @@ func (s *stage) reopen(t *testing.T, change func(*exchange.Config)) {
 	s.Client = s.open(t, s.Name(), change)
 }
 
+// everywhere runs a test on each exchange, in memory and under synctest, so that waiting takes no time.
 func everywhere(t *testing.T, test func(*testing.T, *stage)) {
+	for _, name := range exchanges {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			synctest.Test(t, func(t *testing.T) {
+				// The bubble's clock starts in 2000, before any exchange kept a history.
+				time.Sleep(time.Until(time.Date(2026, time.June, 1, 10, 20, 0, 0, time.UTC)))
+				test(t, newStage(t, name, sandbox.Options{InMemory: true}))
+			})
+		})
+	}
+}
+
+// overSockets is everywhere for a test that needs real connections.
+func overSockets(t *testing.T, test func(*testing.T, *stage)) {
 	for _, name := range exchanges {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -169,7 +169,7 @@ func TestAClientIDIsALabelNotAKey(t *testing.T) {
 func TestRefusalsAreClassified(t *testing.T) {
 	everywhere(t, func(t *testing.T, s *stage) {
 		// An id of the right form that this exchange has not issued.
-		foreign := newStage(t, s.Name(), sandbox.Options{}).place(t, resting()).ID
+		foreign := newStage(t, s.Name(), sandbox.Options{InMemory: true}).place(t, resting()).ID
 		assert.ErrorIs(t, second(s.Order(t.Context(), symbol, foreign)), exchange.ErrNotFound)
 		assert.ErrorIs(t, second(s.CancelOrder(t.Context(), symbol, foreign)), exchange.ErrNotFound)
 
