@@ -14,6 +14,7 @@ import (
 // Exchange controls one simulated provider from behind its API. It is safe for concurrent use.
 type Exchange struct {
 	name, url string
+	server    *Server
 	site      *front.Site // nil for an unknown name
 }
 

@@ -95,7 +95,7 @@ func (s *Server) start(opts Options) error {
 		if err != nil {
 			return fmt.Errorf("%s: %w", p.Name, err)
 		}
-		s.exchanges = append(s.exchanges, &Exchange{name: p.Name, url: url, site: site})
+		s.exchanges = append(s.exchanges, &Exchange{name: p.Name, url: url, server: s, site: site})
 	}
 	// The wallet is for a browser, which would not trust the certificate.
 	if s.walletURL, err = s.listen(walletAddr, wallet.New(), nil); err != nil {

@@ -88,11 +88,15 @@ type CandleQuery struct {
 func (e *Engine) Candles(q CandleQuery) []Candle {
 	e.lock()
 	defer e.unlock()
-	t, p, candles := e.tapeOf(q.Symbol), q.Period, []Candle{}
-	if len(t.bars) == 0 {
+	p, candles := q.Period, []Candle{}
+	bars, trimmed := e.tapeOf(q.Symbol).sums.of(p)
+	if len(bars) == 0 {
 		return candles
 	}
-	first, last := p.Start(t.bars[0].Time), p.Start(e.now)
+	first, last := p.Start(bars[0].Time), p.Start(e.now)
+	if trimmed && first.Before(bars[0].Time) { // the oldest candle may have lost its start
+		first = p.Next(first)
+	}
 	if q.Since.After(first) {
 		first = p.Next(p.Start(q.Since.Add(-1)))
 	}
@@ -106,11 +110,11 @@ func (e *Engine) Candles(q CandleQuery) []Candle {
 	}
 	for len(candles) < q.Limit && !at.Before(first) && !at.After(last) {
 		next := p.Next(at)
-		i, j := t.search(at), t.search(next)
+		i, j := bars.search(at), bars.search(next)
 		if i < j {
-			candles = append(candles, sum(at, t.bars[i:j]))
+			candles = append(candles, sum(at, bars[i:j]))
 		} else if q.Idle {
-			price := t.bars[i-1].Close
+			price := bars[i-1].Close
 			candles = append(candles, Candle{Time: at, Open: price, High: price, Low: price, Close: price})
 		}
 		switch {
@@ -119,9 +123,9 @@ func (e *Engine) Candles(q CandleQuery) []Candle {
 		case q.Idle:
 			at = next
 		case q.Newest && i > 0:
-			at = p.Start(t.bars[i-1].Time)
-		case !q.Newest && j < len(t.bars):
-			at = p.Start(t.bars[j].Time)
+			at = p.Start(bars[i-1].Time)
+		case !q.Newest && j < len(bars):
+			at = p.Start(bars[j].Time)
 		default:
 			at = p.Next(last)
 		}

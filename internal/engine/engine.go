@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/num"
 	"github.com/shopspring/decimal"
 )
 
@@ -164,4 +165,4 @@ func quantities(numbers ...decimal.Decimal) bool {
 	return bounded(numbers...) && !slices.ContainsFunc(numbers, decimal.Decimal.IsNegative)
 }
 
-func onStep(d, step decimal.Decimal) bool { return d.Mod(step).IsZero() }
+func onStep(d, step decimal.Decimal) bool { return num.Multiple(d, step) }

@@ -38,6 +38,7 @@ type market struct {
 	bids, asks  side
 	tape        tape
 	stops       stops
+	lastSet     decimal.Decimal // the price of the last jump
 	shape       shape
 	centre      decimal.Decimal // if not zero, the other traders' orders are yet to be laid out around this price
 

@@ -13,15 +13,15 @@ import (
 	"pgregory.net/rapid"
 )
 
-type sums map[string]decimal.Decimal
+type totals map[string]decimal.Decimal
 
-func (s sums) add(asset string, amount decimal.Decimal) { s[asset] = s[asset].Add(amount) }
+func (s totals) add(asset string, amount decimal.Decimal) { s[asset] = s[asset].Add(amount) }
 
 // model keeps its own count of what entered and left the account from outside, and of what the others put on the book.
 type model struct {
 	*rig
 	wholeUnits bool
-	outside    sums
+	outside    totals
 	offered    decimal.Decimal // by the other traders, less what was taken from them up to the trade tradesSeen
 	tradesSeen int64
 }
@@ -131,7 +131,7 @@ func equal(t *rapid.T, want, got decimal.Decimal, what string) {
 }
 
 func (m *model) check(t *rapid.T) {
-	owned, locked, onBook := maps.Clone(m.outside), sums{}, decimal.Zero
+	owned, locked, onBook := maps.Clone(m.outside), totals{}, decimal.Zero
 	for _, o := range m.Ledger() {
 		filled := decimal.Zero
 		for _, f := range m.OrderFills(o.ID, Query{}).Rows {
@@ -181,7 +181,7 @@ func (m *model) check(t *rapid.T) {
 
 func TestMoneyIsNeitherCreatedNorDestroyed(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		m := &model{wholeUnits: rapid.Bool().Draw(t, "whole units"), outside: sums{"FEE": d("1")}, offered: d("4")}
+		m := &model{wholeUnits: rapid.Bool().Draw(t, "whole units"), outside: totals{"FEE": d("1")}, offered: d("4")}
 		m.rig = newRig(t, Options{WholeUnits: m.wholeUnits})
 		for _, asset := range assets[:2] { // often too little, so that refusals and shrinking come up
 			m.outside[asset] = number(t, asset, 0, 100000, -2)

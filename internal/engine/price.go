@@ -41,7 +41,7 @@ func (e *Engine) jump(m *market, price, amount decimal.Decimal) {
 	}
 	e.print(m, &Trade{Side: taker, Price: price, Amount: amount, Cost: e.cost(m, amount, price), Time: e.now})
 
-	m.centre = price
+	m.centre, m.lastSet = price, price
 	e.bookTouched(m)
 	if e.watched() || len(m.histories) > 0 {
 		m.shape.around(m, func(s *side, l exchange.Level) { e.rest(m, s, nil, l.Price, l.Amount) })
@@ -68,18 +68,24 @@ func (sh shape) around(m *market, add func(*side, exchange.Level)) {
 	if len(sh.bids) == 0 && len(sh.asks) == 0 {
 		sh = defaultShape(m, centre)
 	}
-	scale := centre.DivRound(sh.middle(), 24)
+	// A level lies at its price times centre over middle, which is rounded away from the centre to a whole step.
+	perStep := sh.middle().Mul(m.PriceStep)
 
 	price := centre
 	for _, l := range sh.bids {
-		price = decimal.Min(num.Floor(l.Price.Mul(scale), m.PriceStep), price.Sub(m.PriceStep))
+		count, _ := l.Price.Mul(centre).QuoRem(perStep, 0)
+		price = decimal.Min(count.Mul(m.PriceStep), price.Sub(m.PriceStep))
 		if price.IsPositive() {
 			add(&m.bids, exchange.Level{Price: price, Amount: l.Amount})
 		}
 	}
 	price = centre
 	for _, l := range sh.asks {
-		price = decimal.Max(num.Ceil(l.Price.Mul(scale), m.PriceStep), price.Add(m.PriceStep))
+		count, rest := l.Price.Mul(centre).QuoRem(perStep, 0)
+		if rest.IsPositive() {
+			count = count.Add(one)
+		}
+		price = decimal.Max(count.Mul(m.PriceStep), price.Add(m.PriceStep))
 		add(&m.asks, exchange.Level{Price: price, Amount: l.Amount})
 	}
 }

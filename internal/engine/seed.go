@@ -73,7 +73,7 @@ func (e *Engine) SeedMarket(name string, m exchange.Market, price, lot decimal.D
 	defer e.unlock()
 	listed := e.bySymbol[m.Symbol]
 	p.end = e.now
-	listed.tape = tape{seq: int64(pastTrades), last: price, past: p}
+	listed.tape = tape{seq: int64(pastTrades), seeded: int64(pastTrades), last: price, past: p}
 	random, gap := rand.New(rand.NewPCG(p.seed, 0)), max(p.price/12_000, 1)
 	for i, s := range []*side{&listed.bids, &listed.asks} {
 		for n := int64(seedLevels - 1); n >= 0; n-- {

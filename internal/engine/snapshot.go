@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/num"
 	"github.com/shopspring/decimal"
 )
 
@@ -101,9 +102,9 @@ func join(bids bool, old, next []Level, pick func(old, next *Level) (Level, bool
 // rank is negative if a is the better price on that side.
 func rank(bids bool, a, b decimal.Decimal) int {
 	if bids {
-		return b.Cmp(a)
+		return num.Cmp(b, a)
 	}
-	return a.Cmp(b)
+	return num.Cmp(a, b)
 }
 
 // bookTouched notes that the present step changes a book.

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"slices"
-	"sort"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
@@ -18,37 +17,40 @@ type Trade struct {
 	Time                   time.Time
 }
 
-// tape is a market's trades, and their sums for each second.
+// tape is a market's trades and their sums.
 type tape struct {
 	seq    int64
 	last   decimal.Decimal
 	trades journal[Trade]
-	bars   []Candle // by Time
-	past   *past    // seeded trades that are not in the tape yet
-
-	day     Candle // the sum of bars[dayFrom:] as it was at daySeq, kept because tickers are polled
-	dayFrom int
-	daySeq  int64
+	sums   sums
+	seeded int64 // the trades up to this Seq are made up
+	past   *past // the made-up trades, until they are written in
+	keep   int   // how many trades and bars it must keep; zero: all
 }
 
 func (t *tape) record(tr *Trade) {
 	t.seq++
 	tr.Seq, t.last = t.seq, tr.Price
 	t.trades.add(tr.Seq, tr.Time, tr)
-	bar := Candle{
-		Time: tr.Time.Truncate(time.Second), Open: tr.Price, High: tr.Price, Low: tr.Price, Close: tr.Price,
-		Volume: tr.Amount, QuoteVolume: tr.Cost, Trades: 1,
-	}
-	if i := t.search(bar.Time); i < len(t.bars) && t.bars[i].Time.Equal(bar.Time) {
-		t.bars[i].extend(&bar)
-	} else {
-		t.bars = slices.Insert(t.bars, i, bar)
+	t.sums.add(tr)
+	extra := t.trades.len() - t.keep
+	if t.keep > 0 && extra > t.keep/4 {
+		t.trades.entries = slices.Delete(t.trades.entries, 0, extra)
+		t.sums.trim(t.keep)
 	}
 }
 
-// search finds the first bar that is not before at.
-func (t *tape) search(at time.Time) int {
-	return sort.Search(len(t.bars), func(i int) bool { return !t.bars[i].Time.Before(at) })
+func (t *tape) forgetPast() {
+	if t.seeded == 0 {
+		return
+	}
+	old := *t
+	*t = tape{seq: old.seeded, last: old.last}
+	for _, tr := range old.trades.rows() {
+		if tr.Seq > old.seeded {
+			t.record(tr)
+		}
+	}
 }
 
 // tapeOf gives a market's tape with its past written in. That takes milliseconds, so it waits for the first reader.
@@ -63,7 +65,8 @@ func (e *Engine) tapeOf(symbol string) *tape {
 		if len(live) > 0 && live[0].Time.Before(end) {
 			end = live[0].Time
 		}
-		m.tape = tape{bars: make([]Candle, 0, pastTrades+len(m.tape.bars))}
+		m.tape = tape{seeded: m.tape.seeded}
+		m.tape.sums.byLength[0] = make(bars, 0, pastTrades+len(live))
 		for _, tr := range slices.Concat(p.trades(end), live) {
 			tr.Cost = e.units(m.quote, tr.Cost)
 			m.tape.record(tr)
@@ -112,12 +115,8 @@ type Stats struct {
 func (e *Engine) Stats(symbol string) Stats {
 	e.lock()
 	defer e.unlock()
-	t, since := e.tapeOf(symbol), e.now.Add(-24*time.Hour)
-	if from := t.search(since); from != t.dayFrom || t.seq != t.daySeq {
-		t.day, t.dayFrom, t.daySeq = sum(since, t.bars[from:]), from, t.seq
-	}
-	s := Stats{Quote: e.quoteOf(symbol), Day: t.day}
-	s.Day.Time = since
+	t := e.tapeOf(symbol)
+	s := Stats{Quote: e.quoteOf(symbol), Day: t.sums.since(e.now.Add(-Day))}
 	if n := t.trades.len(); n > 0 {
 		s.LastTrade = *t.trades.entries[n-1].row
 	}
