@@ -107,8 +107,8 @@ type Fault struct {
 	On   Target
 	// Times is how many it hits. Zero: one. Negative: all, until [Exchange.Heal].
 	Times int
-	// Delay is for the kinds that name it. A delay, lag or stall ends when it has passed in real
-	// time or on the sandbox's clock, whichever is first.
+	// Delay is for the kinds that name it. It ends when it has passed in real time or on the sandbox's clock, whichever
+	// is first.
 	Delay time.Duration
 	// Status is that of a ProxyPage. Zero: 429. One with which the provider's own gateway turns requests away, such as
 	// Binance's 403, is errors.ErrUnsupported.

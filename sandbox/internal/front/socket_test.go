@@ -2,9 +2,11 @@ package front_test
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"net/http"
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -17,6 +19,7 @@ import (
 	"github.com/shopspring/decimal"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"go.uber.org/goleak"
 )
 
 // toy is a provider whose socket speaks in words. Its topic "balance" pushes each new balance of XRP.
@@ -224,4 +227,32 @@ func TestAFrontsBugEndsOnlyItsConnection(t *testing.T) {
 		c.Ask("bug")
 		assert.Equal(t, 1011, c.Closed())
 	})
+}
+
+func TestCloseEndsSocketsOverTLSInAnyState(t *testing.T) {
+	defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
+	site := front.Plan(toy(front.Socket{Ping: time.Hour}), time.Now, false)
+	server := httptest.NewUnstartedServer(site)
+	server.TLS = &tls.Config{NextProtos: []string{"h2", "http/1.1"}}
+	server.EnableHTTP2 = true
+	server.StartTLS()
+	defer server.Close()
+
+	var clients []*websocket.Conn
+	for _, kind := range []front.Kind{front.DeadLink, front.Stall, front.DropFrame} {
+		//nolint:bodyclose // the WebSocket owns the body
+		ws, _, err := websocket.Dial(t.Context(), server.URL+"/ws?topic=book", &websocket.DialOptions{HTTPClient: server.Client()})
+		require.NoError(t, err)
+		_, frame, err := ws.Read(t.Context())
+		require.NoError(t, err)
+		require.Equal(t, "snapshot", string(frame))
+		require.NoError(t, site.Inject(front.Fault{Kind: kind, Delay: time.Hour}))
+		clients = append(clients, ws)
+	}
+	site.Close()
+	for _, ws := range clients {
+		_, _, err := ws.Read(t.Context())
+		assert.Error(t, err)
+		_ = ws.CloseNow()
+	}
 }
