@@ -11,14 +11,49 @@ import (
 	"github.com/shopspring/decimal"
 )
 
+const uid = "100000001"
+
 func accountConfig(call) (any, error) {
 	type row struct {
 		UID     string `json:"uid"`
+		MainUID string `json:"mainUid"`
+		Label   string `json:"label"`
+		IP      string `json:"ip"`
+		FeeType string `json:"feeType"`
 		AcctLv  string `json:"acctLv"`
 		PosMode string `json:"posMode"`
 		Perm    string `json:"perm"`
 	}
-	return []row{{"100000001", "1", "net_mode", "read_only,trade,withdraw"}}, nil
+	return []row{{
+		UID: uid, MainUID: uid, Label: "sandbox", FeeType: "0", AcctLv: "1", PosMode: "net_mode",
+		Perm: "read_only,trade,withdraw",
+	}}, nil
+}
+
+// tradeFee gives the rates of the fee groups, negative when paid. Each market is a group of its own.
+func (s *server) tradeFee(c call) (any, error) {
+	type group struct {
+		GroupID int             `json:"groupId,string"`
+		Maker   decimal.Decimal `json:"maker"`
+		Taker   decimal.Decimal `json:"taker"`
+	}
+	type row struct {
+		InstType string          `json:"instType"`
+		Level    string          `json:"level"`
+		FeeGroup []group         `json:"feeGroup"`
+		Maker    decimal.Decimal `json:"maker"`
+		Taker    decimal.Decimal `json:"taker"`
+		TS       string          `json:"ts"`
+	}
+	markets, err := s.markets(c)
+	markets = slices.DeleteFunc(markets, func(m engine.Market) bool { return !c.Matches("groupId", strconv.Itoa(m.Number)) })
+	if err != nil || len(markets) == 0 {
+		return []row{}, err
+	}
+	groups := front.Map(markets, func(m engine.Market) group {
+		return group{m.Number, m.MakerFee.Decimal.Neg(), m.TakerFee.Decimal.Neg()}
+	})
+	return []row{{spot, "Lv1", groups, groups[0].Maker, groups[0].Taker, millis(c.Now)}}, nil
 }
 
 func (s *server) balances(c call, in engine.Account) []exchange.Balance {
@@ -92,14 +127,17 @@ func toMove(m engine.Move, state string) moveRow {
 // transfer accepts a repeated clientId, and moves the funds again.
 func (s *server) transfer(c call) (any, error) {
 	m := engine.Move{
-		Asset: s.asset(c).Name, Amount: c.positive("amt"), ClientID: c.text("clientId", clientIDs),
+		Asset: s.asset(c).Name, Amount: c.Number("amt"), ClientID: c.text("clientId", clientIDs),
 		From: front.OneOf(c.Params, "from", accounts), To: front.OneOf(c.Params, "to", accounts),
 	}
-	if c.Int("type", 0, 0, 0); m.From == m.To { // there are no sub-accounts
-		c.Fail("to")
-	}
-	if c.Err != nil {
+	c.Int("type", 0, 0, 0) // there are no sub-accounts
+	switch {
+	case c.Err != nil:
 		return nil, c.Err
+	case m.Amount.IsZero():
+		return nil, malformed(58114, "Transfer amount must be greater than 0.")
+	case m.From == m.To:
+		return nil, declined(58123, "Parameter from cannot equal to parameter to.")
 	}
 	if err := s.draw(c.Request, of(inOneSecond(2), "transfer", m.Asset)); err != nil {
 		return nil, err
@@ -112,10 +150,14 @@ func (s *server) transferState(c call) (any, error) {
 	if !c.Has("clientId") {
 		c.Need("transId")
 	}
-	page := s.Engine.Moves(engine.Query{Newest: true, Limit: 1}, func(m *engine.Move) bool {
+	lastTwoWeeks := engine.Query{Since: c.Now.Add(-2 * engine.Week), Newest: true, Limit: 1}
+	page := s.Engine.Moves(lastTwoWeeks, func(m *engine.Move) bool {
 		return c.Matches("transId", transferID(m)) && (c.Has("transId") || c.Matches("clientId", m.ClientID))
 	})
-	return front.Map(page.Rows, func(m engine.Move) moveRow { return toMove(m, "success") }), nil
+	if len(page.Rows) == 0 {
+		return nil, declined(58129, "transId is incorrect or transId does not match with type.")
+	}
+	return []moveRow{toMove(page.Rows[0], "success")}, nil
 }
 
 func chain(asset, network string) string { return asset + "-" + network }

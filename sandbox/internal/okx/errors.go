@@ -34,6 +34,7 @@ func denied(code int, message string) refusal {
 
 var (
 	errTooFast    = refusal{status: http.StatusTooManyRequests, code: 50011, message: "Too Many Requests"}
+	errOrderFlood = declined(50061, "The account has reached its maximum order rate.")
 	errStale      = denied(50102, "Timestamp request expired")
 	errJSON       = malformed(50002, "JSON syntax error")
 	errInstrument = declined(51001, "Instrument ID does not exist.")
@@ -54,7 +55,7 @@ var orderWordings = wordings{
 	engine.ErrAmountSmall: declined(51020, "Your order should meet or exceed the minimum order amount."),
 	engine.ErrAmountStep:  declined(51121, "Order quantity must be a multiple of the lot size."),
 	engine.ErrTooMany:     declined(51025, "Order count exceeds the limit."),
-	engine.ErrAmountLarge: declined(51185, "The order is over the maximum allowed."),
+	engine.ErrAmountLarge: declined(51005, "Your order amount exceeds the maximum."),
 	engine.ErrCost:        declined(51185, "The order's value is outside what is allowed."),
 	engine.ErrNoOrder:     errNotOpen,
 	engine.ErrClosed:      errNotOpen,
@@ -64,7 +65,7 @@ var fundWordings = wordings{
 	engine.ErrInvalid:     badParameter("amt"),
 	engine.ErrAmountStep:  badParameter("amt"),
 	engine.ErrAmountSmall: declined(58206, "Withdrawal amount is less than the lower limit."),
-	engine.ErrAddress:     declined(58207, "Withdrawal address isn't on the verified address list."),
+	engine.ErrAddress:     declined(58222, "Invalid withdrawal address."),
 	engine.ErrFunds:       errBalance,
 }
 

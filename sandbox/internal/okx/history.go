@@ -2,6 +2,7 @@ package okx
 
 import (
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
@@ -19,6 +20,7 @@ const (
 type orderRow struct {
 	InstType  string          `json:"instType"`
 	InstID    string          `json:"instId"`
+	QuoteCcy  string          `json:"tradeQuoteCcy"`
 	OrdID     string          `json:"ordId"`
 	ClOrdID   string          `json:"clOrdId"`
 	Tag       string          `json:"tag"`
@@ -60,7 +62,7 @@ func stateOf(o *engine.Order) string {
 func (s *server) toOrder(o engine.Order) orderRow {
 	sent, _ := o.Data.(labels)
 	row := orderRow{
-		InstType: spot, InstID: o.Market.ID, OrdID: o.ID, ClOrdID: o.ClientID, Tag: sent.tag, Category: "normal",
+		InstType: spot, InstID: instID(o.Market.ID), QuoteCcy: o.Market.Quote, OrdID: o.ID, ClOrdID: o.ClientID, Tag: sent.tag, Category: "normal",
 		TdMode: "cash", PosSide: "net", Side: o.Side, OrdType: sent.ordType, State: stateOf(&o),
 		Px: optional(o.Price), Sz: o.Amount, AccFillSz: o.Filled, AvgPx: optional(o.AveragePrice()),
 		Fee: o.Fee.Amount.Neg(), FeeCcy: o.Fee.Asset, Rebate: "0", RebateCcy: o.Market.Quote,
@@ -110,13 +112,15 @@ func (s *server) order(c call) (any, error) {
 	return []orderRow{s.toOrder(o)}, nil
 }
 
-// ofMarket narrows a query to the optional instId.
+// ofMarket narrows a query to the optional instId, unless that has several currencies. The list's filter does the rest.
 func (s *server) ofMarket(c call, q engine.Query) (engine.Query, error) {
 	if !c.Has("instId") {
 		return q, nil
 	}
 	m, err := s.market(c)
-	q.Of = m.Symbol
+	if len(s.currenciesOf(m.ID)) == 1 {
+		q.Of = m.Symbol
+	}
 	return q, err
 }
 
@@ -125,7 +129,7 @@ func (c call) orderFilter(state, otherState string) func(*engine.Order) bool {
 	front.OneOf(c.Params, "state", map[string]bool{"": true, state: true, otherState: true})
 	return func(o *engine.Order) bool {
 		sent, _ := o.Data.(labels)
-		return c.Matches("state", stateOf(o)) && c.Lists("ordType", sent.ordType)
+		return c.Matches("instId", instID(o.Market.ID)) && c.Matches("state", stateOf(o)) && c.Lists("ordType", sent.ordType)
 	}
 }
 
@@ -155,6 +159,7 @@ func (s *server) endedOrders(filled, unfilled time.Duration) handler {
 type fillRow struct {
 	InstType string          `json:"instType"`
 	InstID   string          `json:"instId"`
+	QuoteCcy string          `json:"tradeQuoteCcy"`
 	BillID   int64           `json:"billId,string"`
 	TradeID  int64           `json:"tradeId,string"`
 	OrdID    string          `json:"ordId"`
@@ -171,8 +176,10 @@ type fillRow struct {
 }
 
 func toFill(f engine.Fill) fillRow {
+	_, quote, _ := strings.Cut(f.Symbol, "/")
 	row := fillRow{
-		InstType: spot, InstID: f.MarketID, BillID: firstBillID + f.Seq, TradeID: f.TradeSeq, OrdID: f.OrderID,
+		InstType: spot, InstID: instID(f.MarketID), QuoteCcy: quote,
+		BillID: firstBillID + f.Seq, TradeID: f.TradeSeq, OrdID: f.OrderID,
 		ClOrdID: f.ClientID, Side: f.Side, PosSide: "net", ExecType: "T", FillPx: f.Price, FillSz: f.Amount,
 		Fee: f.Fee.Amount.Neg(), FeeCcy: f.Fee.Asset, FillTime: millis(f.Time), TS: millis(f.Time),
 	}
@@ -190,7 +197,7 @@ func (s *server) fills(reach time.Duration) handler {
 			return []fillRow{}, err
 		}
 		return newestFirst(q, s.Engine.Fills(q, func(f *engine.Fill) bool {
-			return c.Now.Sub(f.Time) < reach && c.Matches("ordId", f.OrderID)
+			return c.Now.Sub(f.Time) < reach && c.Matches("ordId", f.OrderID) && c.Matches("instId", instID(f.MarketID))
 		}), toFill), nil
 	}
 }

@@ -3,6 +3,7 @@ package okx
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
@@ -20,13 +21,41 @@ func serverTime(c call) (any, error) {
 	return []row{{millis(c.Now)}}, nil
 }
 
-// market reads the required instId.
-func (s *server) market(c call) (engine.Market, error) {
-	m, ok := s.Engine.MarketByID(c.Need("instId"))
-	if !ok {
-		return m, errInstrument
+// instID names the instrument that a market is traded on. One instrument can settle in several currencies. A market
+// with an ID like "BTC-USD:USDC" stands for such a further currency of BTC-USD, and is not listed by itself.
+func instID(marketID string) string {
+	id, _, _ := strings.Cut(marketID, ":")
+	return id
+}
+
+// instrument finds the market that an instId is listed as.
+func (s *server) instrument(id string) (engine.Market, error) {
+	m, ok := s.Engine.MarketByID(id)
+	if !ok || instID(id) != id {
+		return engine.Market{}, errInstrument
 	}
 	return m, nil
+}
+
+// market reads the required instId.
+func (s *server) market(c call) (engine.Market, error) { return s.instrument(c.Need("instId")) }
+
+// settledIn is market for an order, which may name another of the instrument's currencies.
+func (s *server) settledIn(c call) (engine.Market, error) {
+	m, err := s.market(c)
+	if err != nil || c.Matches("tradeQuoteCcy", m.Quote) {
+		return m, err
+	}
+	m, ok := s.Engine.MarketByID(m.ID + ":" + c.Get("tradeQuoteCcy"))
+	if !ok {
+		return m, badParameter("tradeQuoteCcy")
+	}
+	return m, nil
+}
+
+// currenciesOf lists the markets that are traded on an instrument.
+func (s *server) currenciesOf(id string) []engine.Market {
+	return slices.DeleteFunc(s.Engine.Markets(), func(m engine.Market) bool { return instID(m.ID) != id })
 }
 
 // wantsSpot reads the required instType. The other types exist, and have nothing listed.
@@ -44,7 +73,7 @@ func (s *server) markets(c call) ([]engine.Market, error) {
 		m, err := s.market(c)
 		return []engine.Market{m}, err
 	}
-	return s.Engine.Markets(), nil
+	return slices.DeleteFunc(s.Engine.Markets(), func(m engine.Market) bool { return instID(m.ID) != m.ID }), nil
 }
 
 type instrumentRow struct {
@@ -53,6 +82,8 @@ type instrumentRow struct {
 	InstIDCode int             `json:"instIdCode"`
 	BaseCcy    string          `json:"baseCcy"`
 	QuoteCcy   string          `json:"quoteCcy"`
+	QuoteCcys  []string        `json:"tradeQuoteCcyList"`
+	GroupID    int             `json:"groupId,string"`
 	TickSz     decimal.Decimal `json:"tickSz"`
 	LotSz      decimal.Decimal `json:"lotSz"`
 	MinSz      decimal.Decimal `json:"minSz"`
@@ -71,10 +102,15 @@ type instrumentRow struct {
 }
 
 func (s *server) instruments(c call) (any, error) {
+	quotes := map[string][]string{}
+	for _, m := range s.Engine.Markets() {
+		quotes[instID(m.ID)] = append(quotes[instID(m.ID)], m.Quote)
+	}
 	markets, err := s.markets(c)
 	return front.Map(markets, func(m engine.Market) instrumentRow {
 		return instrumentRow{
 			InstType: spot, InstID: m.ID, InstIDCode: m.Number, BaseCcy: m.Base, QuoteCcy: m.Quote,
+			QuoteCcys: quotes[m.ID], GroupID: m.Number,
 			TickSz: m.PriceStep, LotSz: m.AmountStep, MinSz: m.MinAmount, MaxLmtSz: optional(m.MaxAmount),
 			MaxLmtAmt: optional(m.MaxCost), MaxMktAmt: optional(m.MaxCost), State: "live", RuleType: "normal",
 		}
@@ -148,21 +184,31 @@ func (s *server) book(deepest int, padded bool) handler {
 	}
 }
 
-func (s *server) trades(c call) (any, error) {
-	type row struct {
-		InstID  string          `json:"instId"`
-		TradeID int64           `json:"tradeId,string"`
-		Side    exchange.Side   `json:"side"`
-		Px      decimal.Decimal `json:"px"`
-		Sz      decimal.Decimal `json:"sz"`
-		TS      string          `json:"ts"`
-	}
-	m, err := s.market(c)
-	page := s.Engine.Trades(engine.Query{Of: m.Symbol, Newest: true, Limit: c.Int("limit", 100, 1, 500)}, nil)
-	return front.Map(page.Rows, func(t engine.Trade) row {
-		return row{m.ID, t.Seq, t.Side, t.Price, t.Amount, millis(t.Time)}
-	}), err
+type tradeRow struct {
+	InstID  string          `json:"instId"`
+	TradeID int64           `json:"tradeId,string"`
+	Side    exchange.Side   `json:"side"`
+	Px      decimal.Decimal `json:"px"`
+	Sz      decimal.Decimal `json:"sz"`
+	TS      string          `json:"ts"`
 }
+
+func toTrade(instID string, t engine.Trade) tradeRow {
+	return tradeRow{instID, t.Seq, t.Side, t.Price, t.Amount, millis(t.Time)}
+}
+
+func (s *server) listTrades(c call, q engine.Query) (any, error) {
+	m, err := s.market(c)
+	q.Of, q.Newest = m.Symbol, true
+	return front.Map(s.Engine.Trades(q, nil).Rows, func(t engine.Trade) tradeRow { return toTrade(m.ID, t) }), err
+}
+
+func (s *server) trades(c call) (any, error) {
+	return s.listTrades(c, engine.Query{Limit: c.Int("limit", 100, 1, 500)})
+}
+
+// oldTrades pages by trade id. Unlike the account's lists, it gives the latest rows even when before comes alone.
+func (s *server) oldTrades(c call) (any, error) { return s.listTrades(c, c.listingByID(0, false)) }
 
 var bars = func() map[string]engine.Period {
 	all := map[string]engine.Period{

@@ -103,6 +103,7 @@ func (s *server) Routes() []front.Route {
 		public("GET /market/books", 40, s.book(400, true)),
 		public("GET /market/books-full", 10, s.book(5000, false)),
 		public("GET /market/trades", 100, s.trades),
+		public("GET /market/history-trades", 20, s.oldTrades),
 		public("GET /market/candles", 40, s.candles(recentCandles)),
 		public("GET /market/history-candles", 20, s.candles(0)),
 
@@ -118,6 +119,7 @@ func (s *server) Routes() []front.Route {
 		signed("GET /trade/fills-history", front.Read, inTwoSeconds(10), s.fills(threeMonths)),
 
 		signed("GET /account/config", front.Read, inTwoSeconds(5), accountConfig),
+		signed("GET /account/trade-fee", front.Read, inTwoSeconds(5), s.tradeFee),
 		signed("GET /account/balance", front.Read, inTwoSeconds(10), s.tradingBalances),
 		signed("GET /asset/balances", front.Read, inOneSecond(6), s.fundingBalances),
 		signed("POST /asset/transfer", front.Write, front.Cost{}, s.transfer),

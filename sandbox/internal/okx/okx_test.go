@@ -163,7 +163,7 @@ func TestFundsMoveBetweenTwoAccounts(t *testing.T) {
 	}
 	r.expect("/asset/transfer-state?clientId=t1", "data.*.transId data.0.state", "[900000002] success")
 	r.expect("/asset/transfer-state?transId=900000001", "data.0.from data.0.to", "18 6")
-	r.expect("/asset/transfer-state?clientId=t2", "data", "[]")
+	r.expect("/asset/transfer-state?clientId=t2", "code data", "58129 []")
 	r.expect("/asset/withdrawal "+object(withdrawal), "data.0.wdId data.0.chain", "300000001 USDT-TRC20")
 	r.expect("/asset/balances?ccy=USDT,NOPE", "data.*.availBal", "[5]")
 	r.send(place(rests))
@@ -177,9 +177,10 @@ func TestFundsMoveBetweenTwoAccounts(t *testing.T) {
 
 	for line, want := range map[string]string{
 		"/asset/transfer " + object("ccy=USDT&amt=6&from=6&to=18"):                   "58350",
-		"/asset/transfer " + object("ccy=USDT&amt=1&from=6&to=6"):                    "51000",
+		"/asset/transfer " + object("ccy=USDT&amt=1&from=6&to=6"):                    "58123",
+		"/asset/transfer " + object("ccy=USDT&amt=0&from=6&to=18"):                   "58114",
 		"/asset/withdrawal " + object("ccy=BTC&amt=0.0001&dest=4&toAddr=a"):          "58206",
-		"/asset/withdrawal " + object("ccy=BTC&amt=1&dest=4&toAddr=a b"):             "58207",
+		"/asset/withdrawal " + object("ccy=BTC&amt=1&dest=4&toAddr=a b"):             "58222",
 		"/asset/withdrawal " + object("ccy=BTC&amt=1&dest=4&toAddr=a&chain=Bitcoin"): "51000",
 		"/asset/withdrawal " + object("ccy=NOPE&amt=1&dest=4&toAddr=a"):              "51000",
 		"/asset/withdrawal " + object("ccy=BTC&amt=1&toAddr=a"):                      "50014",

@@ -128,7 +128,7 @@ func (c call) bansAmend() bool {
 }
 
 func (s *server) place(c call) func() (outcome, error) {
-	m, marketErr := s.market(c)
+	m, marketErr := s.settledIn(c)
 	cash := front.OneOf(c.Params, "tdMode", map[string]bool{"cash": true, "cross": false, "isolated": false})
 	tag := c.text("tag", tags)
 	r := engine.Request{
@@ -172,11 +172,15 @@ func (s *server) find(
 	case c.Has("ordId"):
 		o, ok = byID(c.Get("ordId"))
 	case c.Has("clOrdId"):
-		o, ok = byClientID(m.Symbol, c.Get("clOrdId"))
+		for _, m := range s.currenciesOf(m.ID) {
+			if match, found := byClientID(m.Symbol, c.Get("clOrdId")); found && match.Seq > o.Seq {
+				o, ok = match, true
+			}
+		}
 	default:
 		return o, errNoID
 	}
-	if !ok || o.Symbol != m.Symbol {
+	if !ok || instID(o.Market.ID) != m.ID {
 		return engine.Order{}, missing
 	}
 	return o, nil
