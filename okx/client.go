@@ -2,27 +2,27 @@ package okx
 
 import (
 	"context"
-	"fmt"
 	"net/http"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 const (
-	name       = "okx"
-	globalSite = "https://openapi.okx.com"
-	apiVersion = "/api/v5/"
-	// clientIDLength holds for orders, withdrawals and transfers alike.
+	name = "okx"
+	// clientIDLength holds for orders, stops, withdrawals and transfers alike.
 	clientIDLength = 32
+	// keepsFilled is three months at their shortest.
+	keepsFilled = 89 * 24 * time.Hour
+	// keepsUnfilled is how long OKX remembers an order that was cancelled with no fill.
+	keepsUnfilled = 2 * time.Hour
 )
 
 // Client is the unified client on OKX, and the calls for its funding account.
 type Client struct {
 	*exchange.Client
-	http *httpx.Client
+	conn *driverkit.Conn
 }
 
 // Option changes a [Client].
@@ -34,121 +34,94 @@ type options struct{ tradeMode string }
 // needs. Such an order can borrow. The default is "cash", which cannot.
 func WithCrossMode() Option { return func(o *options) { o.tradeMode = "cross" } }
 
+type driver struct {
+	*driverkit.Conn
+	options
+}
+
 // New makes a client. It does no I/O.
 func New(cfg exchange.Config, opts ...Option) (*Client, error) {
-	header := http.Header{"User-Agent": {"bourse"}}
-	if cfg.Testnet {
-		header.Set("X-Simulated-Trading", "1")
+	d := &driver{options: driverkit.Apply(options{tradeMode: "cash"}, opts)}
+	c, err := driverkit.Open(Provider(), cfg, func(conn *driverkit.Conn) exchange.Driver {
+		d.Conn = conn
+		return d
+	})
+	if err != nil {
+		return nil, err
 	}
-	h, err := httpx.New(httpx.Provider{
+	return &Client{Client: c, conn: d.Conn}, nil
+}
+
+// Provider declares OKX: its sites, its endpoints with their limits, its error codes and its signer.
+func Provider() driverkit.Provider {
+	return driverkit.Provider{
 		Name:      name,
-		Hosts:     []httpx.Host{{Live: globalSite, Testnet: globalSite}},
-		Header:    header,
+		Title:     "OKX",
+		Info:      info(),
+		Sites:     sites(),
+		Header:    http.Header{"User-Agent": {"bourse"}},
 		NewSigner: newSigner,
-		Open:      open,
+		Needs:     []string{"Key", "Secret", "Passphrase"},
+		Scheme:    "Base64 of HMAC-SHA256 over the timestamp, the method, the path with its query, and the body",
+		Endpoints: endpoints(),
+		Route:     route,
+		Codes:     codes,
+		Unwrap:    unwrap,
 		Clock:     readClock,
-	}, cfg)
-	if err != nil {
-		return nil, err
-	}
-	d := &driver{ClockDriver: h, http: h, demo: cfg.Testnet, options: httpx.Apply(options{tradeMode: "cash"}, opts)}
-	c, err := exchange.New(d, cfg)
-	if err != nil {
-		return nil, err
-	}
-	return &Client{Client: c, http: h}, nil
-}
-
-// Each endpoint has a limit of its own: by address if it is public, and otherwise by account.
-var (
-	public    = httpx.Limit{Per: 2 * time.Second}
-	private   = httpx.Limit{Per: 2 * time.Second, ByAccount: true}
-	perMarket = httpx.Limit{Per: 2 * time.Second, ByAccount: true, ByMarket: true}
-	funding   = httpx.Limit{Per: time.Second, ByAccount: true}
-	perCoin   = httpx.Limit{Per: time.Second, ByAccount: true, ByMarket: true}
-)
-
-// endpoint declares a call that may be made so many times in its limit's span.
-func endpoint(op, method, path string, times int, limit httpx.Limit) *httpx.Endpoint {
-	limit.Name, limit.Max = method+":"+path, times
-	return &httpx.Endpoint{
-		Op: op, Method: method, Path: apiVersion + path, Signed: limit.ByAccount, Limits: []httpx.Limit{limit},
 	}
 }
 
-func urgent(ep *httpx.Endpoint) *httpx.Endpoint {
-	ep.Urgent = true
-	return ep
+// sites gives each region's live site and its demo trading, which differ only in a header and in their sockets.
+func sites() []driverkit.Site {
+	var all []driverkit.Site
+	for _, region := range []struct{ name, host, liveSocket, demoSocket string }{
+		{"global", "https://openapi.okx.com", "wss://ws.okx.com", "wss://wspap.okx.com"},
+		{"eea", "https://eea.okx.com", "wss://wseea.okx.com", "wss://wseeapap.okx.com"},
+		{"us", "https://us.okx.com", "wss://wsus.okx.com", "wss://wsuspap.okx.com"},
+		// This is the global site under the name that the vendor's SDK uses.
+		{"www", "https://www.okx.com", "wss://ws.okx.com", "wss://wspap.okx.com"},
+	} {
+		live := driverkit.Site{Name: region.name, Hosts: []string{region.host}, Streams: []string{region.liveSocket}}
+		demo := driverkit.Site{
+			Name: region.name + "-demo", Testnet: true, Hosts: []string{region.host}, Streams: []string{region.demoSocket},
+			Header: http.Header{"X-Simulated-Trading": {"1"}}, Lacks: driverkit.Funding(),
+		}
+		all = append(all, live, demo)
+	}
+	return all
 }
 
-type driver struct {
-	exchange.ClockDriver
-	options
-	http *httpx.Client
-	demo bool
-}
-
-func (d *driver) Info() exchange.Info {
-	const threeMonths = 89 * 24 * time.Hour // at their shortest
-	info := exchange.Info{
-		Name: name,
+func info() exchange.Info {
+	return exchange.Info{
 		Features: []exchange.Feature{
 			exchange.FeatureMarketSell, exchange.FeatureMarketBuy, exchange.FeatureMarketBuyByQuote, exchange.FeaturePostOnly,
 			exchange.FeatureGTC, exchange.FeatureIOC, exchange.FeatureFOK, exchange.FeatureMemo, exchange.FeatureWithdrawClientID,
+			exchange.FeatureStopMarket, exchange.FeatureStopLimit, exchange.FeatureOCO, exchange.FeatureTrailing,
+			exchange.FeatureAmend,
+			exchange.FeatureStreamBook, exchange.FeatureStreamTicker, exchange.FeatureStreamTrades, exchange.FeatureStreamCandles,
+			exchange.FeatureStreamOrders, exchange.FeatureStreamFills, exchange.FeatureStreamBalances,
 		},
 		Intervals:      periods.Intervals(),
 		MaxDepth:       5000,
 		MaxTrades:      500,
 		ClientIDLength: clientIDLength,
-		Orders:         exchange.ListInfo{Keeps: threeMonths},
-		Fills:          exchange.ListInfo{Keeps: threeMonths, Lag: bookingLag},
+		Orders:         exchange.ListInfo{Keeps: keepsFilled},
+		Fills:          exchange.ListInfo{Keeps: keepsFilled, Lag: bookingLag},
 		MarksClosed:    true,
+		Stops:          exchange.StopInfo{RefusesMet: true},
+		Batch:          exchange.BatchInfo{Place: batchSize, Amend: batchSize},
 		// OKX does not say how soon an accepted order can be looked up, so the margin is a guess.
-		Recovery: exchange.Recovery{Tolerance: 30 * time.Second, Margin: 15 * time.Second, Forgets: 2 * time.Hour, ActiveOnly: true},
+		Recovery: exchange.Recovery{
+			Tolerance: 30 * time.Second, Margin: 70 * time.Second, Forgets: keepsUnfilled, ActiveOnly: true,
+		},
 	}
-	if d.demo {
-		info.Lacks = []exchange.Feature{
-			exchange.FeatureNetworks, exchange.FeatureDepositAddress, exchange.FeatureTransfers, exchange.FeatureWithdraw,
-			exchange.FeatureMemo, exchange.FeatureWithdrawClientID,
-		}
-	}
-	return info
 }
-
-// get sends the names and values in params as the query.
-func get(ctx context.Context, h *httpx.Client, ep *httpx.Endpoint, out any, params ...string) error {
-	return h.Do(ctx, ep, httpx.Request{Query: httpx.Query(params...)}, out)
-}
-
-// single is a result of one record, which OKX sends as an array too.
-type single[T wire.Validator] []T
-
-func (s single[T]) Validate() error {
-	if len(s) != 1 {
-		return fmt.Errorf("the reply has %d records, where one should be", len(s))
-	}
-	return s[0].Validate()
-}
-
-// row is the zero T after an error.
-func (s single[T]) row() (row T) {
-	if len(s) == 1 {
-		row = s[0]
-	}
-	return row
-}
-
-var getTime = urgent(endpoint("clock", "GET", "public/time", 10, public))
 
 type timeRow struct {
-	Now wire.Int `json:"ts"`
+	Now driverkit.Int `json:"ts"`
 }
 
-// Validate leaves a missing time to the transport, which refuses it.
-func (timeRow) Validate() error { return nil }
-
-func readClock(ctx context.Context, h *httpx.Client) (time.Time, error) {
-	var reply single[timeRow]
-	err := get(ctx, h, getTime, &reply)
-	return reply.row().Now.Millis(), err
+func readClock(ctx context.Context, c *driverkit.Conn) (time.Time, error) {
+	reply, err := get[one[timeRow]](ctx, c, getTime)
+	return reply.row.Now.Millis(), err
 }

@@ -11,16 +11,8 @@ import (
 
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/num"
-	"github.com/bourse/bourse/internal/wire"
-)
-
-var (
-	getFunds     = endpoint("funding balances", "GET", "asset/balances", 6, funding)
-	postTransfer = endpoint("transfer", "POST", "asset/transfer", 2, perCoin)
-	getTransfer  = endpoint("transfer state", "GET", "asset/transfer-state", 10, funding)
 )
 
 // Account is one of the two places where OKX holds a user's funds.
@@ -33,8 +25,8 @@ const (
 )
 
 var (
-	accountCodes = map[Account]wire.Text{Funding: "6", Trading: "18"}
-	accounts     = map[wire.Text]Account{"6": Funding, "18": Trading}
+	accountCodes = map[Account]driverkit.Text{Funding: "6", Trading: "18"}
+	accounts     = map[driverkit.Text]Account{"6": Funding, "18": Trading}
 )
 
 // TransferRequest moves funds between the two accounts.
@@ -61,11 +53,11 @@ type Transfer struct {
 
 // FundingBalances gives what withdrawals can spend, by asset. Assets of which the account has none are left out.
 func (c *Client) FundingBalances(ctx context.Context) ([]exchange.Balance, error) {
-	var rows wire.List[balanceRow]
-	if err := get(ctx, c.http, getFunds, &rows); err != nil {
+	rows, err := get[driverkit.List[balanceRow]](ctx, c.conn, getFunds)
+	if err != nil {
 		return nil, err
 	}
-	balances := slices.DeleteFunc(wire.Map(rows, balanceRow.unified), func(b exchange.Balance) bool {
+	balances := slices.DeleteFunc(driverkit.Map(rows, balanceRow.unified), func(b exchange.Balance) bool {
 		return b.Available.IsZero() && b.Locked.IsZero()
 	})
 	slices.SortFunc(balances, func(a, b exchange.Balance) int { return strings.Compare(a.Asset, b.Asset) })
@@ -73,22 +65,22 @@ func (c *Client) FundingBalances(ctx context.Context) ([]exchange.Balance, error
 }
 
 type transferBody struct {
-	Asset    string    `json:"ccy"`
-	Amount   string    `json:"amt"`
-	From     wire.Text `json:"from"`
-	To       wire.Text `json:"to"`
-	Type     string    `json:"type"`
-	ClientID string    `json:"clientId"`
+	Asset    string         `json:"ccy"`
+	Amount   string         `json:"amt"`
+	From     driverkit.Text `json:"from"`
+	To       driverkit.Text `json:"to"`
+	Type     string         `json:"type"`
+	ClientID string         `json:"clientId"`
 }
 
 type transferRow struct {
-	ID       wire.Text    `json:"transId"`
-	ClientID string       `json:"clientId"`
-	Asset    string       `json:"ccy"`
-	Amount   wire.Decimal `json:"amt"`
-	From     wire.Text    `json:"from"`
-	To       wire.Text    `json:"to"`
-	State    string       `json:"state"`
+	ID       driverkit.Text    `json:"transId"`
+	ClientID string            `json:"clientId"`
+	Asset    string            `json:"ccy"`
+	Amount   driverkit.Decimal `json:"amt"`
+	From     driverkit.Text    `json:"from"`
+	To       driverkit.Text    `json:"to"`
+	State    string            `json:"state"`
 }
 
 func (t transferRow) Validate() error {
@@ -96,6 +88,12 @@ func (t transferRow) Validate() error {
 		return errors.New("a transfer lacks its id")
 	}
 	return nil
+}
+
+// answers reports whether all that the reply echoes is the request's.
+func (t transferRow) answers(r TransferRequest) bool {
+	return cmp.Or(t.ClientID, r.ClientID) == r.ClientID && cmp.Or(t.Asset, r.Asset) == r.Asset &&
+		cmp.Or(accounts[t.From], r.From) == r.From
 }
 
 // Transfer moves funds between the two accounts. It has the three results of a write:
@@ -108,23 +106,28 @@ func (c *Client) Transfer(ctx context.Context, r TransferRequest) (Transfer, err
 	const withinAccount = "0"
 	r.Asset, r.ClientID = strings.ToUpper(strings.TrimSpace(r.Asset)), cmp.Or(r.ClientID, rand.Text())
 	if err := r.check(); err != nil {
-		return Transfer{}, httpx.Label(err, name, postTransfer.Op)
+		return Transfer{}, driverkit.Label(err, name, postTransfer.Op)
 	}
 	body := transferBody{
-		Asset: r.Asset, Amount: num.Text(r.Amount), From: accountCodes[r.From], To: accountCodes[r.To],
+		Asset: r.Asset, Amount: driverkit.FormatDecimal(r.Amount), From: accountCodes[r.From], To: accountCodes[r.To],
 		Type: withinAccount, ClientID: r.ClientID,
 	}
 	t := Transfer{ClientID: r.ClientID, Asset: r.Asset, Amount: r.Amount, From: r.From, To: r.To}
-	var reply single[transferRow]
-	err := c.http.Do(ctx, postTransfer, httpx.Request{Body: httpx.JSON(body), Market: r.Asset}, &reply)
-	switch e, failed := errors.AsType[*exchange.Error](err); {
+	req := driverkit.Request{Body: driverkit.JSON(body), Market: r.Asset}
+	reply, err := driverkit.Call[one[transferRow]](ctx, c.conn, postTransfer, req)
+	if err == nil && !reply.row.answers(r) {
+		other := &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Message: "the reply is to another transfer"}
+		err = driverkit.Label(other, name, postTransfer.Op)
+	}
+	e, failed := errors.AsType[*exchange.Error](err)
+	switch {
 	case !failed:
-		t.ID, t.Status = string(reply.row().ID), exchange.TransferPending
+		t.ID, t.Status = string(reply.row.ID), exchange.TransferPending
 	case e.NoEffect:
 		return Transfer{}, err
 	default:
 		t.Status = exchange.TransferUnknown
-		e.Message = httpx.Advise("look for "+t.ClientID+" with TransferByClientID, and do not transfer again", e.Message)
+		e.Message = driverkit.Advise("look for "+t.ClientID+" with TransferByClientID, and do not transfer again", e.Message)
 	}
 	return t, err
 }
@@ -135,15 +138,16 @@ var (
 )
 
 func (r *TransferRequest) check() error {
+	if err := driverkit.CheckDecimal("amount", r.Amount); err != nil {
+		return err
+	}
 	switch {
 	case !validAsset.MatchString(r.Asset):
-		return httpx.Refuse(exchange.ErrInvalid, "asset %.40q is not a ticker", r.Asset)
-	case num.Check(r.Amount) != nil:
-		return httpx.Refuse(exchange.ErrInvalid, "amount is absurd: %v", num.ErrRange)
+		return driverkit.Refuse(exchange.ErrInvalid, "asset %.40q is not a ticker", r.Asset)
 	case r.Amount.Sign() <= 0:
-		return httpx.Refuse(exchange.ErrInvalid, "amount is %s: use a positive number", num.Text(r.Amount))
+		return driverkit.Refuse(exchange.ErrInvalid, "amount is %s: use a positive number", driverkit.FormatDecimal(r.Amount))
 	case accountCodes[r.From] == "" || accountCodes[r.To] == "" || r.From == r.To:
-		return httpx.Refuse(exchange.ErrInvalid, "From is %.20q and To is %.20q: use %q for one and %q for the other",
+		return driverkit.Refuse(exchange.ErrInvalid, "From is %.20q and To is %.20q: use %q for one and %q for the other",
 			r.From, r.To, Funding, Trading)
 	}
 	return checkID("client id", r.ClientID)
@@ -151,7 +155,7 @@ func (r *TransferRequest) check() error {
 
 func checkID(what, id string) error {
 	if !validID.MatchString(id) {
-		return httpx.Refuse(exchange.ErrInvalid, "%s %.40q is not valid: use 1 to %d letters and digits",
+		return driverkit.Refuse(exchange.ErrInvalid, "%s %.40q is not valid: use 1 to %d letters and digits",
 			what, id, clientIDLength)
 	}
 	return nil
@@ -173,21 +177,34 @@ var transferStatuses = map[string]exchange.TransferStatus{
 }
 
 func (c *Client) readTransfer(ctx context.Context, param, what, id string) (Transfer, error) {
-	var rows wire.List[transferRow]
-	err := checkID(what, id)
-	if err == nil {
-		err = get(ctx, c.http, getTransfer, &rows, param, id)
-	}
-	if err == nil && len(rows) == 0 {
-		err = httpx.Refuse(exchange.ErrNotFound, "OKX shows no transfer with the %s %s", what, id)
-	}
+	t, err := c.findTransfer(ctx, param, what, id)
 	if err != nil {
-		return Transfer{}, httpx.Label(err, name, getTransfer.Op)
+		return Transfer{}, driverkit.Label(err, name, getTransfer.Op)
 	}
-	t := rows[0]
 	return Transfer{
 		ID: string(t.ID), ClientID: t.ClientID, Asset: t.Asset, Amount: t.Amount.Value,
 		From: cmp.Or(accounts[t.From], Account(t.From)), To: cmp.Or(accounts[t.To], Account(t.To)),
 		Status: cmp.Or(transferStatuses[t.State], exchange.TransferUnknown), RawStatus: t.State,
 	}, nil
+}
+
+func (c *Client) findTransfer(ctx context.Context, param, what, id string) (transferRow, error) {
+	if err := checkID(what, id); err != nil {
+		return transferRow{}, err
+	}
+	rows, err := get[driverkit.List[transferRow]](ctx, c.conn, getTransfer, param, id)
+	if err != nil {
+		return transferRow{}, err
+	}
+	if len(rows) == 0 {
+		return transferRow{}, driverkit.Refuse(exchange.ErrNotFound, "OKX shows no transfer with the %s %s", what, id)
+	}
+	echo := string(rows[0].ID)
+	if param == "clientId" {
+		echo = cmp.Or(rows[0].ClientID, id)
+	}
+	if echo != id {
+		return transferRow{}, driverkit.Malformed("the reply is about another transfer")
+	}
+	return rows[0], nil
 }

@@ -8,25 +8,14 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
-)
-
-var (
-	getMarkets    = endpoint("markets", "GET", "public/instruments", 20, public)
-	getTicker     = endpoint("ticker", "GET", "market/ticker", 20, public)
-	getTickers    = endpoint("tickers", "GET", "market/tickers", 20, public)
-	getBook       = endpoint("order book", "GET", "market/books", 40, public)
-	getFullBook   = endpoint("order book", "GET", "market/books-full", 10, public)
-	getTrades     = endpoint("trades", "GET", "market/trades", 100, public)
-	getCandles    = endpoint("candles", "GET", "market/candles", 40, public)
-	getOldCandles = endpoint("candles", "GET", "market/history-candles", 20, public)
 )
 
 const (
+	spot = "SPOT"
 	// Without "utc" the long candles open at midnight in Hong Kong.
-	periods wire.Periods = "1m 3m 5m 15m 30m 1h=1H 2h=2H 4h=4H 6h=6Hutc 12h=12Hutc 1d=1Dutc 2d=2Dutc 3d=3Dutc " +
+	periods driverkit.Periods = "1m 3m 5m 15m 30m 1h=1H 2h=2H 4h=4H 6h=6Hutc 12h=12Hutc 1d=1Dutc 2d=2Dutc 3d=3Dutc " +
 		"1w=1Wutc 1M=1Mutc 3M=3Mutc"
 	// defaultDepth stands in for OKX's own default, which is a single level.
 	defaultDepth = 100
@@ -38,45 +27,73 @@ const (
 
 // marketRow leaves out the caps on market orders and on cost, which are in USDT or dollars whatever the market.
 type marketRow struct {
-	ID         string       `json:"instId"`
-	Base       string       `json:"baseCcy"`
-	Quote      string       `json:"quoteCcy"`
-	State      string       `json:"state"`
-	PriceStep  wire.Decimal `json:"tickSz"`
-	AmountStep wire.Decimal `json:"lotSz"`
-	MinAmount  wire.Decimal `json:"minSz"`
-	MaxAmount  wire.Decimal `json:"maxLmtSz"`
+	ID         string            `json:"instId"`
+	Base       string            `json:"baseCcy"`
+	Quote      string            `json:"quoteCcy"`
+	Quotes     []string          `json:"tradeQuoteCcyList"`
+	FeeGroup   driverkit.Text    `json:"groupId"`
+	State      string            `json:"state"`
+	PriceStep  driverkit.Decimal `json:"tickSz"`
+	AmountStep driverkit.Decimal `json:"lotSz"`
+	MinAmount  driverkit.Decimal `json:"minSz"`
+	MaxAmount  driverkit.Decimal `json:"maxLmtSz"`
 }
 
 func (m marketRow) Validate() error {
-	if m.ID == "" || m.Base == "" || m.Quote == "" {
+	const mostQuotes = 16
+	if m.ID == "" || m.Base == "" || m.Quote == "" || len(m.Quotes) > mostQuotes {
 		return errors.New("a market lacks its name or its currencies")
 	}
 	return nil
 }
 
+func (m marketRow) unified() exchange.Market {
+	return exchange.Market{
+		ID: m.ID, Base: m.Base, Quote: m.Quote, Active: m.State == "live", PostOnly: m.State == "post_only",
+		PriceStep: m.PriceStep.Value, AmountStep: m.AmountStep.Value, MinAmount: m.MinAmount.Value, MaxAmount: m.MaxAmount.Value,
+	}
+}
+
+// Markets lists each instrument, and then each further currency that one settles in. Where two markets are the same
+// pair, the symbol goes to an instrument's own currency, or else to the first by name; the other goes by its ID.
 func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
-	var rows wire.Lenient[marketRow]
-	err := get(ctx, d.http, getMarkets, &rows, "instType", "SPOT")
-	return wire.Map(rows, func(m marketRow) exchange.Market {
-		return exchange.Market{
-			ID: m.ID, Base: m.Base, Quote: m.Quote, Active: m.State == "live", PriceStep: m.PriceStep.Value,
-			AmountStep: m.AmountStep.Value, MinAmount: m.MinAmount.Value, MaxAmount: m.MaxAmount.Value,
+	rows, err := get[driverkit.Lenient[marketRow]](ctx, d.Conn, getMarkets, "instType", spot)
+	slices.SortStableFunc(rows, func(a, b marketRow) int { return cmp.Compare(a.ID, b.ID) })
+	markets := driverkit.Map(rows, marketRow.unified)
+
+	type pair struct{ base, quote string }
+	named := make(map[pair]bool, len(rows))
+	for _, row := range rows {
+		named[pair{row.Base, row.Quote}] = true
+	}
+	for _, row := range rows {
+		for _, quote := range row.Quotes {
+			if quote == row.Quote {
+				continue
+			}
+			m := row.unified()
+			m.ID, m.Quote = venue{Instrument: row.ID, Quote: quote}.marketID(), quote
+			if named[pair{m.Base, m.Quote}] {
+				m.Symbol = m.ID
+			}
+			named[pair{m.Base, m.Quote}] = true
+			markets = append(markets, m)
 		}
-	}), err
+	}
+	return markets, err
 }
 
 type tickerRow struct {
-	ID          string       `json:"instId"`
-	Time        wire.Int     `json:"ts"`
-	Last        wire.Decimal `json:"last"`
-	Bid         wire.Decimal `json:"bidPx"`
-	Ask         wire.Decimal `json:"askPx"`
-	Open        wire.Decimal `json:"open24h"`
-	High        wire.Decimal `json:"high24h"`
-	Low         wire.Decimal `json:"low24h"`
-	Volume      wire.Decimal `json:"vol24h"`
-	QuoteVolume wire.Decimal `json:"volCcy24h"`
+	ID          string            `json:"instId"`
+	Time        driverkit.Int     `json:"ts"`
+	Last        driverkit.Decimal `json:"last"`
+	Bid         driverkit.Decimal `json:"bidPx"`
+	Ask         driverkit.Decimal `json:"askPx"`
+	Open        driverkit.Decimal `json:"open24h"`
+	High        driverkit.Decimal `json:"high24h"`
+	Low         driverkit.Decimal `json:"low24h"`
+	Volume      driverkit.Decimal `json:"vol24h"`
+	QuoteVolume driverkit.Decimal `json:"volCcy24h"`
 }
 
 // Validate demands no price: a market that has never traded has none.
@@ -95,14 +112,13 @@ func (t tickerRow) unified(symbol string) exchange.Ticker {
 }
 
 func (d *driver) Ticker(ctx context.Context, m exchange.Market) (exchange.Ticker, error) {
-	var reply single[tickerRow]
-	err := get(ctx, d.http, getTicker, &reply, "instId", m.ID)
-	return reply.row().unified(m.Symbol), err
+	reply, err := get[one[tickerRow]](ctx, d.Conn, getTicker, "instId", instrument(m))
+	return reply.row.unified(m.Symbol), err
 }
 
 func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exchange.Ticker, error) {
-	var rows wire.Lenient[tickerRow]
-	if err := get(ctx, d.http, getTickers, &rows, "instType", "SPOT"); err != nil {
+	rows, err := get[driverkit.Lenient[tickerRow]](ctx, d.Conn, getTickers, "instType", spot)
+	if err != nil {
 		return nil, err
 	}
 	byID := make(map[string]*tickerRow, len(rows))
@@ -111,7 +127,7 @@ func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exch
 	}
 	var tickers []exchange.Ticker
 	for _, m := range markets {
-		if row := byID[m.ID]; row != nil {
+		if row, ok := byID[instrument(m)]; ok {
 			tickers = append(tickers, row.unified(m.Symbol))
 		}
 	}
@@ -123,39 +139,40 @@ func (d *driver) OrderBook(ctx context.Context, m exchange.Market, depth int) (e
 	if depth > maxBookDepth {
 		ep = getFullBook
 	}
-	var book wire.Book
-	err := get(ctx, d.http, ep, &book, "instId", m.ID, "sz", httpx.Count(cmp.Or(depth, defaultDepth)))
+	book, err := get[driverkit.Book](ctx, d.Conn, ep, "instId", instrument(m), "sz", driverkit.Count(cmp.Or(depth, defaultDepth)))
 	return exchange.OrderBook{Bids: book.Bids, Asks: book.Asks, Time: book.Time.Millis()}, err
 }
 
 type tradeRow struct {
-	ID     wire.Text     `json:"tradeId"`
-	Side   exchange.Side `json:"side"`
-	Price  wire.Decimal  `json:"px"`
-	Amount wire.Decimal  `json:"sz"`
-	Time   wire.Int      `json:"ts"`
+	ID     driverkit.Text    `json:"tradeId"`
+	Side   exchange.Side     `json:"side"`
+	Price  driverkit.Decimal `json:"px"`
+	Amount driverkit.Decimal `json:"sz"`
+	Time   driverkit.Int     `json:"ts"`
 }
 
-func (t tradeRow) Validate() error { return wire.Require("a trade", t.Price, t.Amount) }
+func (t tradeRow) Validate() error { return driverkit.Require("a trade", t.Price, t.Amount) }
+
+func (t tradeRow) unified() exchange.Trade {
+	return exchange.Trade{ID: string(t.ID), Side: t.Side, Price: t.Price.Value, Amount: t.Amount.Value, Time: t.Time.Millis()}
+}
 
 func (d *driver) Trades(ctx context.Context, m exchange.Market, limit int) ([]exchange.Trade, error) {
-	var rows wire.List[tradeRow]
-	err := get(ctx, d.http, getTrades, &rows, "instId", m.ID, "limit", httpx.Count(limit))
+	rows, err := get[driverkit.List[tradeRow]](ctx, d.Conn, getTrades, "instId", instrument(m), "limit", driverkit.Count(limit))
 	slices.Reverse(rows)
-	return wire.Map(rows, func(t tradeRow) exchange.Trade {
-		return exchange.Trade{ID: string(t.ID), Side: t.Side, Price: t.Price.Value, Amount: t.Amount.Value, Time: t.Time.Millis()}
-	}), err
+	return driverkit.Map(rows, tradeRow.unified), err
 }
 
 type candleRow struct {
-	wire.Candle
-	closed wire.Text
+	driverkit.Candle
+	closed driverkit.Text
 }
 
 func (k *candleRow) UnmarshalJSON(data []byte) error {
-	err := wire.Row(data, 6, &k.Time, &k.Open, &k.High, &k.Low, &k.Close, &k.Volume, nil, &k.QuoteVolume, &k.closed)
-	return cmp.Or(err, k.Validate())
+	return driverkit.Row(data, 6, &k.Time, &k.Open, &k.High, &k.Low, &k.Close, &k.Volume, nil, &k.QuoteVolume, &k.closed)
 }
+
+func (k candleRow) Validate() error { return k.Candle.Validate() }
 
 func (k candleRow) unified() exchange.Candle {
 	candle := k.Unified(k.Time.Millis())
@@ -173,21 +190,23 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 		until = time.UnixMilli(cursor)
 	}
 	ep, since, length := getOldCandles, q.Since, shortest(interval)
-	if edge := d.Now(ctx).Add(-latestCandles * length).Truncate(time.Millisecond); until.After(edge) {
-		if ep = getCandles; edge.After(since) {
+	edge := d.Now(ctx).Add(-latestCandles * length).Truncate(time.Millisecond)
+	if until.After(edge) {
+		ep = getCandles
+		if edge.After(since) {
 			since = edge
 		}
 	}
-	var rows []candleRow
-	err := get(ctx, d.http, ep, &rows, "instId", m.ID, "bar", periods.Name(interval),
-		"after", httpx.Millis(until), "before", justBefore(since), "limit", httpx.Count(candlePage))
-	page := exchange.Page[exchange.Candle]{Rows: wire.Map(rows, candleRow.unified)}
+	rows, err := get[driverkit.List[candleRow]](ctx, d.Conn, ep, "instId", instrument(m), "bar", periods.Name(interval),
+		"after", driverkit.Millis(until), "before", justBefore(since), "limit", driverkit.Count(candlePage))
+	page := exchange.Page[exchange.Candle]{Rows: driverkit.Map(rows, candleRow.unified)}
 
 	// A short page is not taken for the last, as the list of the old once gave no more than 100.
-	if n := len(rows); n > 0 && page.Rows[n-1].Time.Sub(since) >= length {
-		page.Next = httpx.Millis(page.Rows[n-1].Time)
+	last := len(rows) - 1
+	if last >= 0 && page.Rows[last].Time.Sub(since) >= length {
+		page.Next = driverkit.Millis(page.Rows[last].Time)
 	} else if since.After(q.Since) {
-		page.Next = httpx.Millis(since)
+		page.Next = driverkit.Millis(since)
 	}
 	return page, err
 }

@@ -6,41 +6,53 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
-	"github.com/bourse/bourse/internal/httpx"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 const pageSize = 100
 
 // listed is a row of a list, which runs from new to old.
 type listed interface {
-	wire.Validator
+	driverkit.Validator
 	// cursor is the value of "after" for the rows that follow this one.
 	cursor() string
 }
 
 // readPage reads the rows that are older than after. params are the list's own names and values.
-func readPage[T listed, U any](ctx context.Context, d *driver, ep *httpx.Endpoint, after string, translate func(T) U,
+func readPage[T listed](ctx context.Context, d *driver, ep *driverkit.Endpoint, after string,
 	params ...string,
-) (exchange.Page[U], error) {
-	var rows wire.List[T]
-	if err := get(ctx, d.http, ep, &rows, append(params, "after", after, "limit", httpx.Count(pageSize))...); err != nil {
-		return exchange.Page[U]{}, err
+) (exchange.Page[T], error) {
+	rows, err := get[driverkit.List[T]](ctx, d.Conn, ep, append(params, "after", after, "limit", driverkit.Count(pageSize))...)
+	if err != nil {
+		return exchange.Page[T]{}, err
 	}
-	page := exchange.Page[U]{Rows: wire.Map(rows, translate)}
-	if len(rows) >= pageSize {
-		if page.Next = rows[len(rows)-1].cursor(); page.Next == "" {
-			return page, httpx.Malformed("a full page does not say where the next begins")
-		}
+	page := exchange.Page[T]{Rows: rows}
+	if len(rows) < pageSize {
+		return page, nil
+	}
+	page.Next = rows[len(rows)-1].cursor()
+	if page.Next == "" {
+		return page, driverkit.Malformed("a full page does not say where the next begins")
 	}
 	return page, nil
 }
 
-// inRange gives the parameters of a market's history. With no end, OKX would give the oldest rows and not the newest.
+func translate[T, U any](page exchange.Page[T], unified func(T) U) exchange.Page[U] {
+	return exchange.Page[U]{Rows: driverkit.Map(page.Rows, unified), Next: page.Next}
+}
+
+// settling drops the rows of an instrument's other currencies, which OKX cannot be asked to leave out.
+func settling[T interface{ settlesAs(exchange.Market) bool }](page exchange.Page[T], m exchange.Market) exchange.Page[T] {
+	page.Rows = slices.DeleteFunc(page.Rows, func(row T) bool { return !row.settlesAs(m) })
+	return page
+}
+
+// inRange gives the parameters of a market's history, or with the zero Market the account's.
+// With no end, OKX would give the oldest rows and not the newest.
 func inRange(m exchange.Market, since, until time.Time) []string {
 	begin := justBefore(since.Add(time.Millisecond))
-	return []string{"instType", "SPOT", "instId", m.ID, "begin", begin, "end", justBefore(until)}
+	return []string{"instType", spot, "instId", instrument(m), "begin", begin, "end", justBefore(until)}
 }
 
 // justBefore spells the millisecond before t, and nothing if that is not after 1970.
@@ -48,7 +60,7 @@ func justBefore(t time.Time) string {
 	if t.UnixMilli() <= 1 {
 		return ""
 	}
-	return httpx.Millis(t.Add(-time.Millisecond))
+	return driverkit.Millis(t.Add(-time.Millisecond))
 }
 
 // mergeOrders makes one page of two that began at the same cursor. It reaches only as far back as both do.

@@ -11,9 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
-	"github.com/bourse/bourse/internal/wire"
 )
 
 // record reads as an order, a fill, a deposit and a withdrawal. It is booked some time after it is made.
@@ -34,7 +34,7 @@ func (l *ledger) add(count int, first time.Time, every time.Duration) {
 }
 
 func (l *ledger) ids() []string {
-	return wire.Map(l.records, func(r record) string { return strconv.FormatInt(r.id, 10) })
+	return driverkit.Map(l.records, func(r record) string { return strconv.FormatInt(r.id, 10) })
 }
 
 func (l *ledger) page(wanted func(record) bool) string {
@@ -86,7 +86,7 @@ func TestPageTies(t *testing.T) {
 		m.Answer(fillsRoute, l.byID)
 		fills, err := testkit.Collect(c.Fills(ctx, exchange.HistoryQuery{Symbol: btc, Since: since}))
 		require.NoError(t, err)
-		assert.Equal(t, want, wire.Map(fills, func(f exchange.Fill) string { return f.ID }))
+		assert.Equal(t, want, driverkit.Map(fills, func(f exchange.Fill) string { return f.ID }))
 	})
 	for _, route := range []string{depositsRoute, withdrawalsRoute} {
 		t.Run(route, func(t *testing.T) {
@@ -99,7 +99,7 @@ func TestPageTies(t *testing.T) {
 			}
 			rows, err := testkit.Collect(read(ctx, exchange.TransferQuery{Since: since}))
 			require.NoError(t, err)
-			assert.Equal(t, want, wire.Map(rows, func(t exchange.Transfer) string { return t.ID }))
+			assert.Equal(t, want, driverkit.Map(rows, func(t exchange.Transfer) string { return t.ID }))
 		})
 	}
 }
@@ -125,7 +125,7 @@ func TestLongRange(t *testing.T) {
 	m.Answer(fillsRoute, l.byID)
 	fills, err := testkit.Collect(c.Fills(ctx, exchange.HistoryQuery{Symbol: btc, Since: since, Until: monday}))
 	require.NoError(t, err)
-	assert.Equal(t, l.ids(), wire.Map(fills, func(f exchange.Fill) string { return f.ID }))
+	assert.Equal(t, l.ids(), driverkit.Map(fills, func(f exchange.Fill) string { return f.ID }))
 
 	tooOld := exchange.HistoryQuery{Symbol: btc, Since: monday.Add(-91 * day)}
 	assert.ErrorIs(t, failure(testkit.Collect(c.Fills(ctx, tooOld))), exchange.ErrHistoryTruncated)
@@ -156,7 +156,7 @@ func TestOrderHistoryMergesBothLists(t *testing.T) {
 			m.Answer(archiveRoute, archive.byID)
 			orders, err := testkit.Collect(c.OrderHistory(ctx, exchange.HistoryQuery{Symbol: btc, Since: monday.Add(-30 * day)}))
 			require.NoError(t, err)
-			assert.Equal(t, all.ids(), wire.Map(orders, func(o exchange.Order) string { return o.ID }))
+			assert.Equal(t, all.ids(), driverkit.Map(orders, func(o exchange.Order) string { return o.ID }))
 		})
 	}
 }

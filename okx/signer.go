@@ -7,38 +7,52 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
+	"strconv"
 	"strings"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/internal/httpx"
+	"github.com/bourse/bourse/driverkit"
+)
+
+const (
+	keyHeader        = "Ok-Access-Key"
+	passphraseHeader = "Ok-Access-Passphrase"
+	timestampHeader  = "Ok-Access-Timestamp"
+	signatureHeader  = "Ok-Access-Sign"
+	// loginPath is not served. A socket's login is signed as a GET of it.
+	loginPath = "/users/self/verify"
 )
 
 // NewSigner gives OKX's signer. It sets the four OK-ACCESS headers, signing the time, the method, the path, the query
 // and the body as they are sent. The passphrase travels as plain text, so follow no redirect with it.
-func NewSigner(c auth.Credentials) auth.Signer {
-	signer, err := newSigner(c)
-	return httpx.CheckedSigner(name, signer, err)
-}
+//
+// A socket's login is signed as a GET of /users/self/verify, for which alone the timestamp is in Unix seconds.
+func NewSigner(c auth.Credentials) auth.Signer { return Provider().Signer(c) }
 
 func newSigner(c auth.Credentials) (auth.Signer, error) {
-	err := cmp.Or(httpx.CheckCredentials(c), httpx.CheckPlainSecret(c.Secret))
+	err := cmp.Or(driverkit.CheckCredentials(c), driverkit.CheckPlainSecret(c.Secret))
 	if err == nil && c.Passphrase == "" {
 		err = errors.New("the credentials have no Passphrase: give the one that was chosen when the key was made")
 	}
 	secret := []byte(c.Secret)
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
 		timestamp := r.Time.UTC().Format("2006-01-02T15:04:05.000Z")
-		signed := append(append(append(make([]byte, 0, 512), timestamp...), strings.ToUpper(r.Method)...), r.Path...)
+		if r.Path == loginPath {
+			timestamp = strconv.FormatInt(r.Time.Unix(), 10)
+		}
+		signed := append(make([]byte, 0, 512), timestamp...)
+		signed = append(signed, strings.ToUpper(r.Method)...)
+		signed = append(signed, r.Path...)
 		if r.Query != "" {
 			signed = append(append(signed, '?'), r.Query...)
 		}
 		mac := hmac.New(sha256.New, secret)
 		mac.Write(append(signed, r.Body...))
 
-		r.SetHeader("Ok-Access-Key", c.Key)
-		r.SetHeader("Ok-Access-Passphrase", c.Passphrase)
-		r.SetHeader("Ok-Access-Timestamp", timestamp)
-		r.SetHeader("Ok-Access-Sign", base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+		r.SetHeader(keyHeader, c.Key)
+		r.SetHeader(passphraseHeader, c.Passphrase)
+		r.SetHeader(timestampHeader, timestamp)
+		r.SetHeader(signatureHeader, base64.StdEncoding.EncodeToString(mac.Sum(nil)))
 		return nil
 	}), err
 }

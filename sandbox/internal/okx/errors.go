@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"time"
 
 	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
@@ -13,7 +12,6 @@ import (
 type refusal struct {
 	status, code int
 	message      string
-	wait         time.Duration
 }
 
 func (r refusal) Error() string { return r.message }
@@ -36,6 +34,8 @@ var (
 	errTooFast    = refusal{status: http.StatusTooManyRequests, code: 50011, message: "Too Many Requests"}
 	errOrderFlood = declined(50061, "The account has reached its maximum order rate.")
 	errStale      = denied(50102, "Timestamp request expired")
+	errPermission = declined(50120, "This API key does not have the permission for this endpoint.")
+	errAmendEnded = declined(51503, "Order modification failed as the order has been filled, canceled or does not exist.")
 	errJSON       = malformed(50002, "JSON syntax error")
 	errInstrument = declined(51001, "Instrument ID does not exist.")
 	errNoID       = declined(51003, "Either client order ID or order ID is required.")
@@ -43,8 +43,17 @@ var (
 	errBalance    = declined(58350, "Insufficient balance.")
 )
 
-// wordings are the engine's refusals in OKX's words. They are different for orders and for funds.
-type wordings map[error]refusal
+// wordings are the errors of the engine and of the site in OKX's words. They differ with what was asked for.
+type wordings = map[error]refusal
+
+var commonWordings = wordings{
+	front.ErrTooFast:     errTooFast,
+	front.ErrStale:       errStale,
+	front.ErrTooLarge:    {status: http.StatusRequestEntityTooLarge, code: 50002, message: "The body is too large"},
+	front.ErrNoRoute:     {status: http.StatusNotFound, code: 404, message: "The sandbox has no such endpoint"},
+	engine.ErrPermission: errPermission,
+	engine.ErrDelisted:   errInstrument,
+}
 
 var orderWordings = wordings{
 	engine.ErrDeadline:    declined(50036, "The expTime can't be earlier than the current system time."),
@@ -61,7 +70,21 @@ var orderWordings = wordings{
 	engine.ErrClosed:      errNotOpen,
 }
 
+var amendWordings = wordings{
+	engine.ErrNoOrder:   errAmendEnded,
+	engine.ErrClosed:    errAmendEnded,
+	engine.ErrFunds:     declined(51502, "Order modification failed for insufficient balance."),
+	engine.ErrWouldTake: declined(51511, "Operation failed as the post-only order would take liquidity."),
+	engine.ErrInvalid:   declined(51506, "Order modification unavailable for the order type."),
+}
+
+var stopWordings = wordings{
+	engine.ErrClientID:     declined(51065, "algoClOrdId already exists."),
+	engine.ErrTooManyStops: declined(51261, "The number of pending algo orders has reached its limit."),
+}
+
 var fundWordings = wordings{
+	engine.ErrSuspended:   declined(58214, "Withdrawals are suspended while the chain is under maintenance."),
 	engine.ErrInvalid:     badParameter("amt"),
 	engine.ErrAmountStep:  badParameter("amt"),
 	engine.ErrAmountSmall: declined(58206, "Withdrawal amount is less than the lower limit."),
@@ -69,44 +92,31 @@ var fundWordings = wordings{
 	engine.ErrFunds:       errBalance,
 }
 
-func (w wordings) word(err error) (r refusal) {
-	if errors.As(err, &r) {
-		return r
-	}
-	if p, ok := errors.AsType[*front.ParamError](err); ok && p.Missing {
-		return malformed(50014, "Parameter %s can not be empty.", p.Name)
-	} else if ok {
+// word gives the refusal for an error, from the first of the tables that has one.
+func word(err error, tables ...wordings) refusal {
+	if p, ok := errors.AsType[*front.ParamError](err); ok {
+		if p.Missing {
+			return malformed(50014, "Parameter %s can not be empty.", p.Name)
+		}
 		return badParameter(p.Name)
 	}
-	for cause, r := range w {
-		if errors.Is(err, cause) {
-			return r
+	if limit, ok := errors.AsType[*front.LimitError](err); ok && limit.Cost.Bucket == allOrders.Bucket {
+		return errOrderFlood
+	}
+	for _, table := range append(tables, commonWordings) {
+		if why, ok := front.Word(err, table); ok {
+			return why
 		}
 	}
 	return malformed(51000, "Parameter error: %v", err)
 }
 
-func refuse(err error) front.Reply {
-	r := fundWordings.word(err)
-	body := envelope{Code: r.code, Msg: r.message}
-	if r.status == http.StatusOK || r.status == http.StatusBadRequest { // the gateway's own refusals have no data
+// refuse turns a whole request away. An order that the engine refuses is a row of a reply instead.
+func refuse(_ *front.Request, err error) front.Reply {
+	why := word(err, fundWordings)
+	body := envelope{Code: why.code, Msg: why.message}
+	if why.status == http.StatusOK || why.status == http.StatusBadRequest { // the gateway's own refusals have no data
 		body.Data = []struct{}{}
 	}
-	if r.wait > 0 {
-		return front.JSON(r.status, body).RetryAfter(r.wait)
-	}
-	return front.JSON(r.status, body)
-}
-
-func (s *server) Refuse(_ *front.Request, why front.Refusal) front.Reply {
-	switch why {
-	case front.TooFast:
-		return refuse(errTooFast)
-	case front.StaleClock:
-		return refuse(errStale)
-	case front.TooLarge:
-		return refuse(refusal{status: http.StatusRequestEntityTooLarge, code: 50002, message: "The body is too large"})
-	default:
-		return refuse(refusal{status: http.StatusNotFound, code: 404, message: "The sandbox has no such endpoint"})
-	}
+	return front.JSON(why.status, body)
 }

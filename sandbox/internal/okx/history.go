@@ -1,6 +1,7 @@
 package okx
 
 import (
+	"cmp"
 	"strconv"
 	"strings"
 	"time"
@@ -18,33 +19,37 @@ const (
 )
 
 type orderRow struct {
-	InstType  string          `json:"instType"`
-	InstID    string          `json:"instId"`
-	QuoteCcy  string          `json:"tradeQuoteCcy"`
-	OrdID     string          `json:"ordId"`
-	ClOrdID   string          `json:"clOrdId"`
-	Tag       string          `json:"tag"`
-	Category  string          `json:"category"`
-	TdMode    string          `json:"tdMode"`
-	PosSide   string          `json:"posSide"`
-	Side      exchange.Side   `json:"side"`
-	OrdType   string          `json:"ordType"`
-	State     string          `json:"state"`
-	Px        string          `json:"px"`
-	Sz        decimal.Decimal `json:"sz"`
-	TgtCcy    string          `json:"tgtCcy"`
-	AccFillSz decimal.Decimal `json:"accFillSz"`
-	AvgPx     string          `json:"avgPx"`
-	FillPx    string          `json:"fillPx"`
-	FillSz    decimal.Decimal `json:"fillSz"`
-	FillTime  string          `json:"fillTime"`
-	TradeID   string          `json:"tradeId"`
-	Fee       decimal.Decimal `json:"fee"`
-	FeeCcy    string          `json:"feeCcy"`
-	Rebate    string          `json:"rebate"`
-	RebateCcy string          `json:"rebateCcy"`
-	CTime     string          `json:"cTime"`
-	UTime     string          `json:"uTime"`
+	InstType     string          `json:"instType"`
+	InstID       string          `json:"instId"`
+	QuoteCcy     string          `json:"tradeQuoteCcy"`
+	OrdID        string          `json:"ordId"`
+	ClOrdID      string          `json:"clOrdId"`
+	Tag          string          `json:"tag"`
+	Category     string          `json:"category"`
+	TdMode       string          `json:"tdMode"`
+	PosSide      string          `json:"posSide"`
+	Side         exchange.Side   `json:"side"`
+	OrdType      string          `json:"ordType"`
+	State        string          `json:"state"`
+	Px           string          `json:"px"`
+	Sz           decimal.Decimal `json:"sz"`
+	TgtCcy       string          `json:"tgtCcy"`
+	AccFillSz    decimal.Decimal `json:"accFillSz"`
+	AvgPx        string          `json:"avgPx"`
+	FillPx       string          `json:"fillPx"`
+	FillSz       decimal.Decimal `json:"fillSz"`
+	FillTime     string          `json:"fillTime"`
+	TradeID      string          `json:"tradeId"`
+	Fee          decimal.Decimal `json:"fee"`
+	FeeCcy       string          `json:"feeCcy"`
+	Rebate       string          `json:"rebate"`
+	RebateCcy    string          `json:"rebateCcy"`
+	AlgoID       string          `json:"algoId"`
+	AlgoClOrdID  string          `json:"algoClOrdId"`
+	Source       string          `json:"source"`
+	CancelSource string          `json:"cancelSource"`
+	CTime        string          `json:"cTime"`
+	UTime        string          `json:"uTime"`
 }
 
 func stateOf(o *engine.Order) string {
@@ -59,11 +64,26 @@ func stateOf(o *engine.Order) string {
 	return "partially_filled"
 }
 
-func (s *server) toOrder(o engine.Order) orderRow {
-	sent, _ := o.Data.(labels)
+// cancelSources say why an order was cancelled. Any other end is the system's, which is 0.
+var cancelSources = map[engine.End]string{
+	engine.ByUser: "1", engine.NoMatch: "14", engine.BySwitch: "20", engine.WouldTake: "31", engine.SelfTraded: "32",
+}
+
+func typeOf(o *engine.Order) string {
+	switch {
+	case o.PostOnly:
+		return "post_only"
+	case o.TimeInForce == exchange.IOC || o.TimeInForce == exchange.FOK:
+		return string(o.TimeInForce)
+	}
+	return string(o.Type)
+}
+
+// toOrder leaves out the fields that speak of one fill.
+func toOrder(o *engine.Order) orderRow {
 	row := orderRow{
-		InstType: spot, InstID: instID(o.Market.ID), QuoteCcy: o.Market.Quote, OrdID: o.ID, ClOrdID: o.ClientID, Tag: sent.tag, Category: "normal",
-		TdMode: "cash", PosSide: "net", Side: o.Side, OrdType: sent.ordType, State: stateOf(&o),
+		InstType: spot, InstID: instID(o.Market.ID), QuoteCcy: o.Market.Quote, OrdID: o.ID, ClOrdID: o.ClientID, Tag: o.Tag, Category: "normal",
+		TdMode: "cash", PosSide: "net", Side: o.Side, OrdType: typeOf(o), State: stateOf(o),
 		Px: optional(o.Price), Sz: o.Amount, AccFillSz: o.Filled, AvgPx: optional(o.AveragePrice()),
 		Fee: o.Fee.Amount.Neg(), FeeCcy: o.Fee.Asset, Rebate: "0", RebateCcy: o.Market.Quote,
 		CTime: millis(o.Created), UTime: millis(o.Updated),
@@ -80,10 +100,28 @@ func (s *server) toOrder(o engine.Order) orderRow {
 	if o.End == engine.NoFunds { // it was shrunk, and nothing shows what was asked for
 		row.Sz = done
 	}
+	if o.Parent != "" {
+		row.AlgoID, row.AlgoClOrdID, row.Source = algoID(o.Parent), o.ParentClientID, stopSources[labelsOf(o).stopKind]
+	}
+	if row.State == "canceled" {
+		row.CancelSource = cmp.Or(cancelSources[o.End], "0")
+		if o.End == engine.NoMatch && o.TimeInForce == exchange.FOK {
+			row.CancelSource = "13"
+		}
+	}
+	return row
+}
+
+func (row *orderRow) showFill(f *engine.Fill) {
+	row.FillPx, row.FillSz, row.FillTime = f.Price.String(), f.Amount, millis(f.Time)
+	row.TradeID = strconv.FormatInt(f.TradeSeq, 10)
+}
+
+// withLatestFill gives an order as REST shows it.
+func (s *server) withLatestFill(o engine.Order) orderRow {
+	row := toOrder(&o)
 	if o.Filled.IsPositive() {
-		f := s.Engine.OrderFills(o.ID, engine.Query{Newest: true, Limit: 1}).Rows[0]
-		row.FillPx, row.FillSz, row.FillTime = f.Price.String(), f.Amount, millis(f.Time)
-		row.TradeID = strconv.FormatInt(f.TradeSeq, 10)
+		row.showFill(&s.Engine.OrderFills(o.ID, engine.Query{Newest: true, Limit: 1}).Rows[0])
 	}
 	return row
 }
@@ -96,28 +134,28 @@ func endedWithin(o *engine.Order, now time.Time, filled, unfilled time.Duration)
 	return o.Status != exchange.Open && filled > 0 && now.Sub(o.Updated) < filled
 }
 
-func (s *server) order(c call) (any, error) {
+func (s *server) order(r *front.Request) (any, error) {
 	missing := declined(51603, "Order does not exist")
-	m, _ := s.market(c)
-	if err := s.draw(c.Request, of(inTwoSeconds(60), "lookup", m.ID)); err != nil {
+	m, _ := s.market(r)
+	if err := r.Draw(front.Every(twoSeconds, 60, "lookup").For(m.ID)); err != nil {
 		return nil, err
 	}
-	o, err := s.find(c, s.Engine.Order, s.Engine.OrderByClientID, missing)
+	o, err := s.find(r, finder{"ordId", "clOrdId", s.Engine.Order, s.Engine.OrderByClientID}, missing)
 	if err != nil {
 		return nil, err
 	}
-	if o.Status != exchange.Open && !endedWithin(&o, c.Now, threeMonths, keepUnfilled) {
+	if o.Status != exchange.Open && !endedWithin(&o, r.Now, threeMonths, keepUnfilled) {
 		return nil, missing
 	}
-	return []orderRow{s.toOrder(o)}, nil
+	return []orderRow{s.withLatestFill(o)}, nil
 }
 
 // ofMarket narrows a query to the optional instId, unless that has several currencies. The list's filter does the rest.
-func (s *server) ofMarket(c call, q engine.Query) (engine.Query, error) {
-	if !c.Has("instId") {
+func (s *server) ofMarket(r *front.Request, q engine.Query) (engine.Query, error) {
+	if !r.Has("instId") {
 		return q, nil
 	}
-	m, err := s.market(c)
+	m, err := s.instrument(r.Get("instId"))
 	if len(s.currenciesOf(m.ID)) == 1 {
 		q.Of = m.Symbol
 	}
@@ -125,34 +163,33 @@ func (s *server) ofMarket(c call, q engine.Query) (engine.Query, error) {
 }
 
 // orderFilter reads the optional ordType, and a state that must be one of the two.
-func (c call) orderFilter(state, otherState string) func(*engine.Order) bool {
-	front.OneOf(c.Params, "state", map[string]bool{"": true, state: true, otherState: true})
+func orderFilter(r *front.Request, state, otherState string) func(*engine.Order) bool {
+	front.OneOf(r.Params, "state", map[string]bool{"": true, state: true, otherState: true})
 	return func(o *engine.Order) bool {
-		sent, _ := o.Data.(labels)
-		return c.Matches("instId", instID(o.Market.ID)) && c.Matches("state", stateOf(o)) && c.Lists("ordType", sent.ordType)
+		return r.Matches("instId", instID(o.Market.ID)) && r.Matches("state", stateOf(o)) && r.Lists("ordType", typeOf(o))
 	}
 }
 
-func (s *server) pendingOrders(c call) (any, error) {
-	q, err := s.ofMarket(c, c.listingByID(firstOrderID, true))
-	keep := c.orderFilter("live", "partially_filled")
-	if err != nil || c.Has("instType") && !c.wantsSpot() {
+func (s *server) pendingOrders(r *front.Request) (any, error) {
+	q, err := s.ofMarket(r, listingByID(r, firstOrderID, true))
+	keep := orderFilter(r, "live", "partially_filled")
+	if err != nil || (r.Has("instType") && !wantsSpot(r)) {
 		return []orderRow{}, err
 	}
-	return newestFirst(q, s.Engine.OpenOrders(q, keep), s.toOrder), nil
+	return newestFirst(q, s.Engine.OpenOrders(q, keep), s.withLatestFill), nil
 }
 
 // endedOrders serves either history, given how long it keeps an order with fills and one without.
-func (s *server) endedOrders(filled, unfilled time.Duration) handler {
-	return func(c call) (any, error) {
-		q, err := s.ofMarket(c, c.listingByID(firstOrderID, true))
-		keep := c.orderFilter("filled", "canceled")
-		if !c.wantsSpot() || err != nil {
+func (s *server) endedOrders(filled, unfilled time.Duration) front.Handler {
+	return func(r *front.Request) (any, error) {
+		q, err := s.ofMarket(r, listingByID(r, firstOrderID, true))
+		keep := orderFilter(r, "filled", "canceled")
+		if !wantsSpot(r) || err != nil {
 			return []orderRow{}, err
 		}
 		return newestFirst(q, s.Engine.Orders(q, func(o *engine.Order) bool {
-			return endedWithin(o, c.Now, filled, unfilled) && keep(o)
-		}), s.toOrder), nil
+			return endedWithin(o, r.Now, filled, unfilled) && keep(o)
+		}), s.withLatestFill), nil
 	}
 }
 
@@ -177,27 +214,31 @@ type fillRow struct {
 
 func toFill(f engine.Fill) fillRow {
 	_, quote, _ := strings.Cut(f.Symbol, "/")
-	row := fillRow{
+	return fillRow{
 		InstType: spot, InstID: instID(f.MarketID), QuoteCcy: quote,
 		BillID: firstBillID + f.Seq, TradeID: f.TradeSeq, OrdID: f.OrderID,
-		ClOrdID: f.ClientID, Side: f.Side, PosSide: "net", ExecType: "T", FillPx: f.Price, FillSz: f.Amount,
+		ClOrdID: f.ClientID, Side: f.Side, PosSide: "net", ExecType: roleOf(&f), FillPx: f.Price, FillSz: f.Amount,
 		Fee: f.Fee.Amount.Neg(), FeeCcy: f.Fee.Asset, FillTime: millis(f.Time), TS: millis(f.Time),
 	}
+}
+
+func roleOf(f *engine.Fill) string {
 	if f.Maker {
-		row.ExecType = "M"
+		return "M"
 	}
-	return row
+	return "T"
 }
 
 // fills serves either list, given how far it reaches back. Only the longer one needs instType.
-func (s *server) fills(reach time.Duration) handler {
-	return func(c call) (any, error) {
-		q, err := s.ofMarket(c, c.listingByID(firstBillID, false))
-		if (reach == threeMonths || c.Has("instType")) && !c.wantsSpot() || err != nil {
+func (s *server) fills(reach time.Duration) front.Handler {
+	return func(r *front.Request) (any, error) {
+		q, err := s.ofMarket(r, listingByID(r, firstBillID, false))
+		namesType := reach == threeMonths || r.Has("instType")
+		if (namesType && !wantsSpot(r)) || err != nil {
 			return []fillRow{}, err
 		}
 		return newestFirst(q, s.Engine.Fills(q, func(f *engine.Fill) bool {
-			return c.Now.Sub(f.Time) < reach && c.Matches("ordId", f.OrderID) && c.Matches("instId", instID(f.MarketID))
+			return r.Now.Sub(f.Time) < reach && r.Matches("ordId", f.OrderID) && r.Matches("instId", instID(f.MarketID))
 		}), toFill), nil
 	}
 }

@@ -14,11 +14,11 @@ import (
 
 const spot = "SPOT"
 
-func serverTime(c call) (any, error) {
+func serverTime(r *front.Request) (any, error) {
 	type row struct {
 		TS string `json:"ts"`
 	}
-	return []row{{millis(c.Now)}}, nil
+	return []row{{millis(r.Now)}}, nil
 }
 
 // instID names the instrument that a market is traded on. One instrument can settle in several currencies. A market
@@ -37,16 +37,25 @@ func (s *server) instrument(id string) (engine.Market, error) {
 	return m, nil
 }
 
+// live is instrument for one that has not been delisted. Only the histories know the others.
+func (s *server) live(id string) (engine.Market, error) {
+	m, err := s.instrument(id)
+	if err != nil || !m.Active {
+		return engine.Market{}, errInstrument
+	}
+	return m, nil
+}
+
 // market reads the required instId.
-func (s *server) market(c call) (engine.Market, error) { return s.instrument(c.Need("instId")) }
+func (s *server) market(r *front.Request) (engine.Market, error) { return s.live(r.Need("instId")) }
 
 // settledIn is market for an order, which may name another of the instrument's currencies.
-func (s *server) settledIn(c call) (engine.Market, error) {
-	m, err := s.market(c)
-	if err != nil || c.Matches("tradeQuoteCcy", m.Quote) {
+func (s *server) settledIn(r *front.Request) (engine.Market, error) {
+	m, err := s.market(r)
+	if err != nil || r.Matches("tradeQuoteCcy", m.Quote) {
 		return m, err
 	}
-	m, ok := s.Engine.MarketByID(m.ID + ":" + c.Get("tradeQuoteCcy"))
+	m, ok := s.Engine.MarketByID(m.ID + ":" + r.Get("tradeQuoteCcy"))
 	if !ok {
 		return m, badParameter("tradeQuoteCcy")
 	}
@@ -59,21 +68,21 @@ func (s *server) currenciesOf(id string) []engine.Market {
 }
 
 // wantsSpot reads the required instType. The other types exist, and have nothing listed.
-func (c call) wantsSpot() bool {
-	return front.OneOf(c.Params, "instType",
+func wantsSpot(r *front.Request) bool {
+	return front.OneOf(r.Params, "instType",
 		map[string]bool{spot: true, "MARGIN": false, "SWAP": false, "FUTURES": false, "OPTION": false})
 }
 
 // markets reads instType and an optional instId.
-func (s *server) markets(c call) ([]engine.Market, error) {
+func (s *server) markets(r *front.Request) ([]engine.Market, error) {
 	switch {
-	case !c.wantsSpot():
+	case !wantsSpot(r):
 		return nil, nil
-	case c.Has("instId"):
-		m, err := s.market(c)
+	case r.Has("instId"):
+		m, err := s.market(r)
 		return []engine.Market{m}, err
 	}
-	return slices.DeleteFunc(s.Engine.Markets(), func(m engine.Market) bool { return instID(m.ID) != m.ID }), nil
+	return slices.DeleteFunc(s.Engine.Markets(), func(m engine.Market) bool { return !m.Active || instID(m.ID) != m.ID }), nil
 }
 
 type instrumentRow struct {
@@ -101,12 +110,12 @@ type instrumentRow struct {
 	Uly        string          `json:"uly"`
 }
 
-func (s *server) instruments(c call) (any, error) {
+func (s *server) instruments(r *front.Request) (any, error) {
 	quotes := map[string][]string{}
 	for _, m := range s.Engine.Markets() {
 		quotes[instID(m.ID)] = append(quotes[instID(m.ID)], m.Quote)
 	}
-	markets, err := s.markets(c)
+	markets, err := s.markets(r)
 	return front.Map(markets, func(m engine.Market) instrumentRow {
 		return instrumentRow{
 			InstType: spot, InstID: m.ID, InstIDCode: m.Number, BaseCcy: m.Base, QuoteCcy: m.Quote,
@@ -154,33 +163,36 @@ func (s *server) toTicker(m engine.Market, now time.Time) tickerRow {
 	}
 }
 
-func (s *server) ticker(c call) (any, error) {
-	m, err := s.market(c)
-	return []tickerRow{s.toTicker(m, c.Now)}, err
+func (s *server) ticker(r *front.Request) (any, error) {
+	m, err := s.market(r)
+	return []tickerRow{s.toTicker(m, r.Now)}, err
 }
 
-func (s *server) tickers(c call) (any, error) {
-	markets, err := s.markets(c)
-	return front.Map(markets, func(m engine.Market) tickerRow { return s.toTicker(m, c.Now) }), err
+func (s *server) tickers(r *front.Request) (any, error) {
+	markets, err := s.markets(r)
+	return front.Map(markets, func(m engine.Market) tickerRow { return s.toTicker(m, r.Now) }), err
 }
 
-// book serves either endpoint. The rows of the shallow one have a column that is no longer used.
-func (s *server) book(deepest int, padded bool) handler {
-	type snapshot struct {
-		Asks [][]string `json:"asks"`
-		Bids [][]string `json:"bids"`
-		TS   string     `json:"ts"`
-	}
-	row := func(l engine.Level) []string {
-		if padded {
-			return []string{l.Price.String(), l.Amount.String(), "0", strconv.Itoa(l.Orders)}
-		}
-		return []string{l.Price.String(), l.Amount.String(), strconv.Itoa(l.Orders)}
-	}
-	return func(c call) (any, error) {
-		m, err := s.market(c)
-		bids, asks := s.Engine.Book(m.Symbol, c.Int("sz", 1, 1, deepest))
-		return []snapshot{{front.Map(asks, row), front.Map(bids, row), millis(c.Now)}}, err
+// paddedLevel has a column that is no longer used. Only the full book, with its plainLevel, leaves that out.
+func paddedLevel(l engine.Level) []string {
+	return []string{l.Price.String(), l.Amount.String(), "0", strconv.Itoa(l.Orders)}
+}
+
+func plainLevel(l engine.Level) []string {
+	return []string{l.Price.String(), l.Amount.String(), strconv.Itoa(l.Orders)}
+}
+
+type bookRow struct {
+	Asks [][]string `json:"asks"`
+	Bids [][]string `json:"bids"`
+	TS   string     `json:"ts"`
+}
+
+func (s *server) book(deepest int, level func(engine.Level) []string) front.Handler {
+	return func(r *front.Request) (any, error) {
+		m, err := s.market(r)
+		bids, asks := s.Engine.Book(m.Symbol, r.Int("sz", 1, 1, deepest))
+		return []bookRow{{front.Map(asks, level), front.Map(bids, level), millis(r.Now)}}, err
 	}
 }
 
@@ -197,18 +209,20 @@ func toTrade(instID string, t engine.Trade) tradeRow {
 	return tradeRow{instID, t.Seq, t.Side, t.Price, t.Amount, millis(t.Time)}
 }
 
-func (s *server) listTrades(c call, q engine.Query) (any, error) {
-	m, err := s.market(c)
+func (s *server) listTrades(r *front.Request, q engine.Query) (any, error) {
+	m, err := s.market(r)
 	q.Of, q.Newest = m.Symbol, true
 	return front.Map(s.Engine.Trades(q, nil).Rows, func(t engine.Trade) tradeRow { return toTrade(m.ID, t) }), err
 }
 
-func (s *server) trades(c call) (any, error) {
-	return s.listTrades(c, engine.Query{Limit: c.Int("limit", 100, 1, 500)})
+func (s *server) trades(r *front.Request) (any, error) {
+	return s.listTrades(r, engine.Query{Limit: r.Int("limit", 100, 1, 500)})
 }
 
 // oldTrades pages by trade id. Unlike the account's lists, it gives the latest rows even when before comes alone.
-func (s *server) oldTrades(c call) (any, error) { return s.listTrades(c, c.listingByID(0, false)) }
+func (s *server) oldTrades(r *front.Request) (any, error) {
+	return s.listTrades(r, listingByID(r, 0, false))
+}
 
 var bars = func() map[string]engine.Period {
 	all := map[string]engine.Period{
@@ -233,26 +247,29 @@ var bars = func() map[string]engine.Period {
 const recentCandles = 1440
 
 // candles serves either endpoint. A zero reach is all.
-func (s *server) candles(reach int) handler {
-	return func(c call) (any, error) {
-		m, err := s.market(c)
-		p := front.OneOf(c.Params, "bar", bars)
-		q := engine.CandleQuery{Symbol: m.Symbol, Period: p, Limit: c.Int("limit", 100, 1, 300), Newest: true, Idle: true}
-		if q.Since, q.Until = c.between(); err != nil || c.Err != nil {
+func (s *server) candles(reach int) front.Handler {
+	return func(r *front.Request) (any, error) {
+		m, err := s.market(r)
+		p := front.OneOf(r.Params, "bar", bars)
+		q := engine.CandleQuery{Symbol: m.Symbol, Period: p, Limit: r.Int("limit", 100, 1, 300), Newest: true, Idle: true}
+		q.Since, q.Until = between(r)
+		if err != nil || r.Err != nil {
 			return nil, err
 		}
-		first := p.Start(c.Now).Add(time.Duration(1-reach) * p.Length)
+		first := p.Start(r.Now).Add(time.Duration(1-reach) * p.Length)
 		if reach > 0 && p.Months == 0 && first.After(q.Since) {
 			q.Since = first
 		}
 		candles := s.Engine.Candles(q)
 		slices.Reverse(candles)
-		return front.Map(candles, func(k engine.Candle) []any {
-			closed := "1"
-			if p.Next(k.Time).After(c.Now) {
-				closed = "0"
-			}
-			return []any{millis(k.Time), k.Open, k.High, k.Low, k.Close, k.Volume, k.QuoteVolume, k.QuoteVolume, closed}
-		}), nil
+		return front.Map(candles, func(k engine.Candle) []any { return toCandle(k, p, r.Now) }), nil
 	}
+}
+
+func toCandle(k engine.Candle, p engine.Period, now time.Time) []any {
+	closed := "1"
+	if p.Next(k.Time).After(now) {
+		closed = "0"
+	}
+	return []any{millis(k.Time), k.Open, k.High, k.Low, k.Close, k.Volume, k.QuoteVolume, k.QuoteVolume, closed}
 }

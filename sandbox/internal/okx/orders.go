@@ -1,9 +1,9 @@
 package okx
 
 import (
-	"encoding/json"
-	"regexp"
-	"strings"
+	"slices"
+	"strconv"
+	"sync"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
@@ -12,199 +12,243 @@ import (
 	"github.com/shopspring/decimal"
 )
 
-// outcome is the row that answers one item of an order write.
-type outcome struct {
-	OrdID   string  `json:"ordId"`
-	ClOrdID string  `json:"clOrdId"`
-	Tag     *string `json:"tag,omitempty"` // of a placement
-	TS      string  `json:"ts"`
-	SCode   int     `json:"sCode,string"`
-	SMsg    string  `json:"sMsg"`
-}
-
-// write reads one item, and gives the work that carries it out. A fault that it records in the item's parameters
-// refuses the whole request; an error of the work fails that row alone.
-type write func(call) func() (outcome, error)
-
-// writeOrders serves a placement or a cancel, single or in a batch. A batch is not atomic.
-func (s *server) writeOrders(read func(*front.Request) ([]call, error), kind string, prepare write) responder {
-	return func(r *front.Request) (envelope, error) {
-		items, err := read(r)
-		if err != nil {
-			return envelope{}, err
-		}
-		var work []func() (outcome, error)
-		for _, c := range items {
-			if work = append(work, prepare(c)); c.Err != nil {
-				return envelope{}, c.Err
-			}
-		}
-		if err := s.draw(r, s.writeCosts(kind, items)...); err != nil {
-			return envelope{}, err
-		}
-
-		failed := 0
-		rows := front.Map(work, func(do func() (outcome, error)) outcome {
-			row, err := do()
-			if row.TS = millis(r.Now); err != nil {
-				why := orderWordings.word(err)
-				row.SCode, row.SMsg = why.code, why.message
-				failed++
-			}
-			return row
-		})
-		reply := envelope{Data: rows, InTime: r.Now.UnixMicro(), OutTime: r.Now.UnixMicro()}
-		if failed == len(rows) {
-			reply.Code, reply.Msg = 1, "All operations failed"
-		} else if failed > 0 {
-			reply.Code, reply.Msg = 2, "Bulk operation partially successful"
-		}
-		return reply, nil
-	}
-}
-
-// writeCosts counts orders for each instrument. A batch of one draws on the budget of the single call.
-func (s *server) writeCosts(kind string, items []call) (costs []front.Cost) {
-	each := inTwoSeconds(60)
-	if len(items) > 1 {
-		each, kind = inTwoSeconds(300), kind+" batch"
-	}
-	counts := map[string]int{}
-	for _, c := range items {
-		m, _ := s.market(c) // unknown names share one budget, so that they cannot fill the limiter
-		counts[m.ID]++
-	}
-	for id, n := range counts {
-		each.Weight = n
-		costs = append(costs, of(each, kind, id))
-	}
-	return costs
-}
-
 var (
-	clientIDs  = regexp.MustCompile(`^[A-Za-z0-9]{0,32}$`)
-	tags       = regexp.MustCompile(`^[A-Za-z0-9]{0,16}$`)
-	sides      = map[string]exchange.Side{"buy": exchange.Buy, "sell": exchange.Sell}
 	orderTypes = map[string]exchange.OrderRequest{
 		"limit": {}, "post_only": {PostOnly: true}, "ioc": {TimeInForce: exchange.IOC}, "fok": {TimeInForce: exchange.FOK},
 		"market": {Type: exchange.MarketOrder},
 	}
+	// selfTradeRules have none that allows it.
+	selfTradeRules = map[string]engine.SelfTrade{
+		"": engine.ExpireMaker, "cancel_maker": engine.ExpireMaker, "cancel_taker": engine.ExpireTaker,
+		"cancel_both": engine.ExpireBoth,
+	}
 )
 
-// text reads an optional parameter of a limited alphabet.
-func (c call) text(name string, form *regexp.Regexp) string {
-	if !form.MatchString(c.Get(name)) {
-		c.Fail(name)
-	}
-	return c.Get(name)
+// labels are what an order or a stop keeps of its requests beside the engine's terms.
+type labels struct {
+	stopKind      string          // its ordType; the order that a stop places inherits it
+	lastAtPlacing decimal.Decimal // of a stop
+	requestID     string          // of the latest amendment
 }
 
-// positive reads a required number above zero.
-func (c call) positive(name string) decimal.Decimal {
-	d := c.Number(name)
-	if d.IsZero() {
-		c.Fail(name)
-	}
-	return d
+func labelsOf(o *engine.Order) labels {
+	l, _ := o.Data.(labels)
+	return l
 }
 
-// labels are what an order keeps of its request beside the engine's terms.
-type labels struct{ ordType, tag string }
-
-// deadline reads the optional expTime header.
-func (c call) deadline() time.Time {
-	header := front.Params{Values: map[string]string{"expTime": c.Header.Get("expTime")}}
-	at := header.Time("expTime", time.Millisecond)
-	if c.Err == nil {
-		c.Err = header.Err
+// placement reads what orders and stops have in common. Its error is for the item's own row.
+func (s *server) placement(r *front.Request, clientIDName string) (engine.Request, error) {
+	m, err := s.settledIn(r)
+	cash := front.OneOf(r.Params, "tdMode", map[string]bool{"cash": true, "cross": false, "isolated": false})
+	if err == nil && !cash {
+		err = declined(51010, "You can't complete this request under your current account mode.")
 	}
-	return at
+	order := engine.Request{
+		Tag: text(r, "tag", tags), SelfTrade: front.OneOf(r.Params, "stpMode", selfTradeRules), UniqueClientID: true, Lag: r.Lag,
+	}
+	order.Symbol, order.Side = m.Symbol, front.OneOf(r.Params, "side", sides)
+	order.ClientID, order.Amount = text(r, clientIDName, clientIDs), positive(r, "sz")
+	return order, err
 }
 
-// bansAmend needs JSON's true. The text "true" does not count.
-func (c call) bansAmend() bool {
-	var fields map[string]json.RawMessage
-	return json.Unmarshal(c.object, &fields) == nil && strings.TrimSpace(string(fields["banAmend"])) == "true"
+// applyUnit reads tgtCcy, which counts only on a market order. A buy is in quote unless it says otherwise.
+func applyUnit(r *front.Request, order *engine.Request) {
+	inQuote := front.OneOf(r.Params, "tgtCcy", map[string]bool{"": order.Side == exchange.Buy, "base_ccy": false, "quote_ccy": true})
+	if inQuote && order.Type == exchange.MarketOrder {
+		order.Amount, order.QuoteAmount = decimal.Zero, order.Amount
+	}
 }
 
-func (s *server) place(c call) func() (outcome, error) {
-	m, marketErr := s.settledIn(c)
-	cash := front.OneOf(c.Params, "tdMode", map[string]bool{"cash": true, "cross": false, "isolated": false})
-	tag := c.text("tag", tags)
-	r := engine.Request{
-		OrderRequest: front.OneOf(c.Params, "ordType", orderTypes), Data: labels{c.Get("ordType"), tag},
-		UniqueClientID: true, Deadline: c.deadline(), Lag: c.Lag,
+func (s *server) place(r *front.Request) work {
+	order, refused := s.placement(r, "clOrdId")
+	kind := front.OneOf(r.Params, "ordType", orderTypes)
+	order.Type, order.TimeInForce, order.PostOnly, order.Deadline = kind.Type, kind.TimeInForce, kind.PostOnly, deadline(r)
+	applyUnit(r, &order)
+	if order.Type == exchange.MarketOrder {
+		order.Shrink = !isTrue(r, "banAmend")
+	} else {
+		order.Price = positive(r, "px")
 	}
-	r.Symbol, r.Side, r.ClientID = m.Symbol, front.OneOf(c.Params, "side", sides), c.text("clOrdId", clientIDs)
-	inQuote := front.OneOf(c.Params, "tgtCcy",
-		map[string]bool{"": r.Side == exchange.Buy, "base_ccy": false, "quote_ccy": true})
-	switch size := c.positive("sz"); {
-	case r.Type != exchange.MarketOrder:
-		r.Amount, r.Price = size, c.positive("px")
-	case inQuote:
-		r.QuoteAmount, r.Shrink = size, !c.bansAmend()
-	default:
-		r.Amount, r.Shrink = size, !c.bansAmend()
+	if refused == nil && order.TimeInForce == exchange.FOK && order.SelfTrade == engine.ExpireBoth {
+		refused = declined(54036, "You can't place a fill or kill order when self-trade prevention is set to both sides.")
 	}
 	return func() (outcome, error) {
-		row := outcome{ClOrdID: r.ClientID, Tag: &tag}
-		switch {
-		case marketErr != nil:
-			return row, marketErr
-		case !cash:
-			return row, declined(51010, "You can't complete this request under your current account mode.")
+		row := outcome{OrdID: new(""), ClOrdID: &order.ClientID, Tag: &order.Tag}
+		if refused != nil {
+			return row, refused
 		}
-		o, err := s.Engine.Place(r)
-		row.OrdID, row.SMsg = o.ID, "Order placed"
+		o, err := s.Engine.Place(order)
+		row.OrdID, row.SMsg = &o.ID, "Order placed"
 		return row, err
 	}
 }
 
-// find reads instId, and ordId or else clOrdId.
-func (s *server) find(
-	c call, byID func(string) (engine.Order, bool), byClientID func(_, _ string) (engine.Order, bool), missing refusal,
-) (o engine.Order, err error) {
-	m, err := s.market(c)
-	var ok bool
+// finder says how a request names an order or a stop, and where to look for it.
+type finder struct {
+	idName, clientIDName string
+	byID                 func(id string) (engine.Order, bool)
+	byClientID           func(symbol, clientID string) (engine.Order, bool)
+}
+
+// find reads instId, and the id or else the client id.
+func (s *server) find(r *front.Request, f finder, missing refusal) (engine.Order, error) {
+	m, err := s.market(r)
+	var o engine.Order
 	switch {
 	case err != nil:
 		return o, err
-	case c.Has("ordId"):
-		o, ok = byID(c.Get("ordId"))
-	case c.Has("clOrdId"):
-		for _, m := range s.currenciesOf(m.ID) {
-			if match, found := byClientID(m.Symbol, c.Get("clOrdId")); found && match.Seq > o.Seq {
-				o, ok = match, true
+	case r.Has(f.idName):
+		o, _ = f.byID(r.Get(f.idName))
+	case r.Has(f.clientIDName):
+		for _, market := range s.currenciesOf(m.ID) {
+			if match, ok := f.byClientID(market.Symbol, r.Get(f.clientIDName)); ok && match.Seq > o.Seq {
+				o = match
 			}
 		}
 	default:
 		return o, errNoID
 	}
-	if !ok || instID(o.Market.ID) != m.ID {
+	if instID(o.Market.ID) != m.ID || o.Stop.Apart != (f.idName == "algoId") {
 		return engine.Order{}, missing
 	}
 	return o, nil
 }
 
+// findOpen finds the order that a write is about, and begins the row of its reply. A write sees through any lag.
+func (s *server) findOpen(r *front.Request, missing refusal) (engine.Order, outcome, error) {
+	o, err := s.find(r, finder{"ordId", "clOrdId", s.Engine.Peek, s.Engine.PeekByClientID}, missing)
+	if err != nil {
+		return o, outcome{OrdID: new(r.Get("ordId")), ClOrdID: new(r.Get("clOrdId"))}, err
+	}
+	if o.Status != exchange.Open {
+		err = missing
+	}
+	return o, outcome{OrdID: &o.ID, ClOrdID: &o.ClientID}, err
+}
+
 // cancel only acknowledges. Under a lag the order stays open for a while, and may still fill.
-func (s *server) cancel(c call) func() (outcome, error) {
-	c.Need("instId")
+func (s *server) cancel(r *front.Request) work {
+	r.Need("instId")
 	return func() (outcome, error) {
-		o, err := s.find(c, s.Engine.Peek, s.Engine.PeekByClientID, errNotOpen)
+		o, row, err := s.findOpen(r, errNotOpen)
 		if err != nil {
-			return outcome{OrdID: c.Get("ordId"), ClOrdID: c.Get("clOrdId")}, err
-		}
-		row := outcome{OrdID: o.ID, ClOrdID: o.ClientID}
-		if o.Status != exchange.Open {
-			return row, errNotOpen
+			return row, err
 		}
 		if _, queued := s.cancelling.LoadOrStore(o.ID, true); queued {
 			return row, declined(51410, "Cancellation failed as the order is already in canceling status.")
 		}
-		c.Queue(func() {
+		r.Queue(func() {
 			defer s.cancelling.Delete(o.ID)
 			_, _ = s.Engine.Cancel(o.Symbol, o.ID) // if it has filled meanwhile, nobody is told
 		})
 		return row, nil
 	}
+}
+
+// amend only acknowledges under a lag, and a failure that comes to light later is then told to nobody.
+func (s *server) amend(r *front.Request) work {
+	r.Need("instId")
+	requestID, expires := text(r, "reqId", clientIDs), deadline(r)
+	a := engine.Amendment{Amount: positiveIfSent(r, "newSz"), Price: positiveIfSent(r, "newPx"), Exhausted: exchange.Filled}
+	return func() (outcome, error) {
+		o, row, err := s.findOpen(r, errAmendEnded)
+		row.ReqID = &requestID
+		switch {
+		case !expires.IsZero() && r.Now.After(expires):
+			return row, engine.ErrDeadline
+		case err != nil:
+			return row, err
+		case a.Amount.IsZero() && a.Price.IsZero():
+			return row, declined(51500, "You must enter a price or a quantity.")
+		}
+
+		kept := labelsOf(&o)
+		kept.requestID = requestID
+		a.ID, a.Data = o.ID, kept
+		carryOut := func() error {
+			_, err := s.Engine.Amend(a)
+			if err == nil {
+				return nil
+			}
+			if isTrue(r, "cxlOnFail") {
+				_, _ = s.Engine.Cancel(o.Symbol, o.ID) // it may have ended already
+			}
+			return word(err, amendWordings, orderWordings)
+		}
+		return row, s.amending.run(r, o.ID, carryOut)
+	}
+}
+
+// amendments are those that have been acknowledged but not carried out, by order. Those of one order keep their turn.
+type amendments struct {
+	mu      sync.Mutex
+	waiting map[string][]func() error
+}
+
+func (a *amendments) run(r *front.Request, id string, carryOut func() error) error {
+	if r.Lag == 0 {
+		return a.finish(id, carryOut)
+	}
+	if !a.add(id, carryOut) {
+		return declined(51513, "The order has 3 modification requests under way.")
+	}
+	r.Queue(func() { _ = a.finish(id, func() error { return nil }) })
+	return nil
+}
+
+func (a *amendments) add(id string, carryOut func() error) bool {
+	const mostUnderWay = 3
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if len(a.waiting[id]) == mostUnderWay {
+		return false
+	}
+	if a.waiting == nil {
+		a.waiting = map[string][]func() error{}
+	}
+	a.waiting[id] = append(a.waiting[id], carryOut)
+	return true
+}
+
+// finish carries out an order's waiting amendments, and then last.
+func (a *amendments) finish(id string, last func() error) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	for _, carryOut := range a.waiting[id] {
+		_ = carryOut()
+	}
+	delete(a.waiting, id)
+	return last()
+}
+
+// cancelAllAfter spares the stops.
+func (s *server) cancelAllAfter(r *front.Request) (any, error) {
+	const shortest, longest, mostTags = 10, 120, 20
+	r.Need("timeOut")
+	seconds, tag := r.Int("timeOut", 0, 0, longest), text(r, "tag", tags)
+	if seconds > 0 && seconds < shortest {
+		r.Fail("timeOut")
+	}
+	if r.Err != nil {
+		return nil, r.Err
+	}
+	others := slices.DeleteFunc(s.Engine.Switches(), func(armed string) bool { return armed == "" || armed == tag })
+	if tag != "" && seconds > 0 && len(others) >= mostTags {
+		return nil, declined(51071, "You've reached the maximum limit for tag level cancel all after timers.")
+	}
+	if err := r.Draw(front.Every(time.Second, 1, "cancel all after").For(tag)); err != nil {
+		return nil, err
+	}
+
+	type row struct {
+		TriggerTime string `json:"triggerTime"`
+		Tag         string `json:"tag"`
+		TS          int64  `json:"ts,string"`
+	}
+	reply := row{TriggerTime: "0", Tag: tag, TS: r.Now.Unix()}
+	due := s.Engine.CancelAfter(engine.Switch{Tag: tag, After: time.Duration(seconds) * time.Second})
+	if !due.IsZero() {
+		reply.TriggerTime = strconv.FormatInt(due.Unix(), 10)
+	}
+	return []row{reply}, nil
 }
