@@ -42,7 +42,6 @@ func (c *Client) candleList(m *Market, interval Interval) list[Candle] {
 		ListInfo: c.info.Candles,
 		id:       func(k Candle) string { return strconv.FormatInt(k.Time.Unix(), 10) },
 		time:     func(k Candle) time.Time { return k.Time },
-		check:    func(Candle) error { return nil },
 		every:    interval.end(time.Time{}).Sub(time.Time{}),
 		fetch: func(ctx context.Context, pq PageQuery) (Page[Candle], error) {
 			// Read before the request, and from the slower clock, so that no candle is called closed too early.

@@ -34,7 +34,7 @@ type list[T any] struct {
 	fetch func(context.Context, PageQuery) (Page[T], error)
 	id    func(T) string
 	time  func(T) time.Time
-	// check refuses a row that is not a whole record.
+	// check, if set, refuses a row that is not a whole record.
 	check func(T) error
 	// wanted, if set, picks the rows to yield.
 	wanted func(T) bool
@@ -56,10 +56,8 @@ func (l list[T]) pages(ctx context.Context, q PageQuery, visit func(Page[T]) err
 		if err != nil {
 			return err
 		}
-		for _, row := range page.Rows {
-			if err := l.check(row); err != nil {
-				return err
-			}
+		if err := l.checkRows(page.Rows); err != nil {
+			return err
 		}
 		m := pageMark{first: page.Next}
 		if rows := len(page.Rows); rows > 0 {
@@ -86,6 +84,18 @@ func (l list[T]) pages(ctx context.Context, q PageQuery, visit func(Page[T]) err
 		}
 		q.Cursor = page.Next
 	}
+}
+
+func (l list[T]) checkRows(rows []T) error {
+	if l.check == nil {
+		return nil
+	}
+	for _, row := range rows {
+		if err := l.check(row); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // pageMark tells one page from another.
