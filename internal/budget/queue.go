@@ -36,6 +36,7 @@ type queue struct {
 	tickets uint64
 	timer   *time.Timer // nil when no pass is due
 	wakeAt  time.Duration
+	looks   int // at a waiter, in all; a test holds it in step with their number
 }
 
 type lane struct {
@@ -129,6 +130,7 @@ func (q *queue) end(w *waiter, err error) {
 
 // judge works out a waiter's wait behind the weight ahead of it, and enters its claims.
 func (l *Limiter) judge(w *waiter, now time.Duration, ahead func(*bucket) int) verdict {
+	l.queue.looks++
 	var v verdict
 	for i := range w.needs {
 		n := &w.needs[i]
