@@ -56,7 +56,7 @@ func (c *Client) listByMarket(ctx context.Context, symbol string, l lister) ([]m
 	case symbol == AllMarkets:
 		return c.listEachMarket(ctx, l)
 	}
-	m, err := c.marketWithOrders(ctx, symbol)
+	m, err := c.marketOrDelisted(ctx, symbol)
 	if err != nil {
 		return nil, err
 	}
@@ -94,9 +94,6 @@ func (c *Client) listAccount(ctx context.Context, l lister) ([]marketOrders, err
 			if err != nil {
 				failure = cmp.Or(failure, err)
 				continue
-			}
-			if !m.Active {
-				c.delisted.Store(m.Symbol, new(*m))
 			}
 			i = len(markets)
 			index[o.Symbol] = i

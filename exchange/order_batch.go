@@ -288,9 +288,10 @@ func (c *Client) sendGroup(ctx context.Context, jobs []*job) {
 	for _, j := range jobs {
 		if err := c.checkInTime(ctx, j.s); err != nil {
 			c.failJob(j, err)
-		} else if j.inPlace {
-			c.claims.addAmendment(j.s)
+			continue
 		}
+		c.claims.beginSending(j.s)
+		defer c.claims.endSending(j.s)
 	}
 	jobs = unfinished(jobs)
 	var replies []OrderResult

@@ -45,7 +45,7 @@ func (c *Client) CancelOrders(ctx context.Context, symbol string, ids ...string)
 	var ended []OrderResult
 	var err error
 	if len(distinct) > 0 {
-		m, err = c.marketWithOrders(ctx, symbol)
+		m, err = c.marketOrDelisted(ctx, symbol)
 	}
 	if m != nil && err == nil {
 		ended = c.cancelOrders(ctx, m, distinct)

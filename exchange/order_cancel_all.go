@@ -63,7 +63,7 @@ func (c *Client) cancelAll(ctx context.Context, symbol string) error {
 		return cancelled(d.CancelAllMarkets(ctx))
 	}
 	if d, ok := c.driver.(CancelAllDriver); ok && symbol != AllMarkets {
-		m, err := c.marketWithOrders(ctx, symbol)
+		m, err := c.marketOrDelisted(ctx, symbol)
 		if err != nil {
 			return err
 		}

@@ -31,12 +31,14 @@ type claims struct {
 	mu       sync.Mutex
 	count    int
 	new, old claimSet
+	sending  map[string]int // how many submissions are under way with each label, or with none
 }
 
 type claimSet struct {
 	owners     map[onMarket]owner
 	labelled   map[twinKey][]*submission // oldest first
 	doubts     map[string]*doubt         // by nonce, for when the Pending comes back as text
+	unanswered map[string]time.Time      // by label: when a submission last ended in doubt
 	amendments map[onMarket]amendment    // the latest that was sent for each order
 }
 
@@ -84,6 +86,7 @@ func (c *claims) makeRoom() {
 			owners:     make(map[onMarket]owner),
 			labelled:   make(map[twinKey][]*submission),
 			doubts:     make(map[string]*doubt),
+			unanswered: make(map[string]time.Time),
 			amendments: make(map[onMarket]amendment),
 		}
 	}
@@ -315,67 +318,4 @@ func (c *claims) addWithdrawal(id string) bool {
 	c.makeRoom()
 	c.new.owners[onMarket{noMarket, id}] = owner{}
 	return !known
-}
-
-// addAmendment notes that s is about to be sent.
-func (c *claims) addAmendment(s *submission) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	c.makeRoom()
-	c.new.amendments[onMarket{s.MarketID, s.request.Replaces}] = amendment{nonce: s.Nonce}
-}
-
-func (c *claims) finishAmendment(s *submission) {
-	key := onMarket{s.MarketID, s.request.Replaces}
-	for _, amendments := range []map[onMarket]amendment{c.old.amendments, c.new.amendments} {
-		if amendments[key].nonce == s.Nonce {
-			amendments[key] = amendment{nonce: s.Nonce, settled: true}
-		}
-	}
-}
-
-// lastAmendment gives the latest amendment that this client sent for the order that s replaces.
-func (c *claims) lastAmendment(s *submission) (amendment, bool) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return latest(c.new.amendments, c.old.amendments, onMarket{s.MarketID, s.request.Replaces})
-}
-
-// justAccepted reports whether the order was acknowledged so lately that "not found" means "not yet".
-func (c *claims) justAccepted(m *Market, id string) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	by, _ := c.owner(m.ID, id)
-	return time.Since(by.accepted) < acceptLag
-}
-
-// unseen gives, by market ID, the orders that were just accepted and have not been read since, of the kinds asked for.
-func (c *claims) unseen(plain, stops bool) map[string][]string {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	ids := make(map[string][]string)
-	recent := time.Now().Add(-acceptLag)
-	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
-		for key, by := range owners {
-			wanted := (by.stop && stops) || (!by.stop && plain)
-			if wanted && by.accepted.After(recent) {
-				ids[key.market] = append(ids[key.market], key.id)
-			}
-		}
-	}
-	return ids
-}
-
-// markSeen notes that the exchange has shown an order, so that it is more than just accepted.
-func (c *claims) markSeen(m *Market, id string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	key := onMarket{m.ID, id}
-	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
-		by := owners[key]
-		if !by.accepted.IsZero() {
-			by.accepted = time.Time{}
-			owners[key] = by
-		}
-	}
 }

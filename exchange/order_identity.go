@@ -2,7 +2,6 @@ package exchange
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -162,45 +161,4 @@ func equal(a, b decimal.Decimal) bool {
 		return a.IsZero() == b.IsZero() // comparing an unset decimal would allocate
 	}
 	return num.Cmp(a, b) == 0
-}
-
-// contradictedBy reports whether the reply to a new order echoes something that was not sent. What the reply leaves
-// out contradicts nothing.
-func (s *submission) contradictedBy(reply *Order) bool {
-	r := &s.request
-	switch {
-	case differs(reply.ID, s.OrderID), reply.ID == r.Replaces, slices.Contains(s.Twins, reply.ID):
-		return true
-	case differs(reply.ClientID, r.ClientID), differs(reply.Side, r.Side):
-		return true
-	case differsInValue(reply.Amount, s.amount()), differsInValue(reply.QuoteAmount, r.QuoteAmount):
-		return true
-	case !reply.Trigger.IsZero() && !reply.Trigger.equal(r.Trigger):
-		return true
-	case r.Type == LimitOrder: // an exchange may give a market order a limit of its own
-		return reply.Type == MarketOrder || differsInValue(reply.Price, r.Price)
-	}
-	return false
-}
-
-// differs reports whether both are set, and to different values.
-func differs[T ~string](echoed, sent T) bool { return echoed != "" && sent != "" && echoed != sent }
-
-func differsInValue(echoed, sent decimal.Decimal) bool {
-	return !echoed.IsZero() && !sent.IsZero() && !equal(echoed, sent)
-}
-
-// sameID reports whether a reply's id is the one that was asked for, which the caller may have typed in another case
-// or with leading zeros.
-func sameID(echoed, asked string) bool {
-	return strings.EqualFold(strings.TrimLeft(echoed, "0"), strings.TrimLeft(asked, "0"))
-}
-
-// strayReply is the failure of a request that got the reply to another, as from a proxy that mixes them up.
-func strayReply(id string) *Error {
-	e := &Error{Kind: ErrBadResponse, Message: "the reply belongs to another request"}
-	if id != "" {
-		e.Message += fmt.Sprintf(", about %.40q", id)
-	}
-	return e
 }

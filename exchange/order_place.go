@@ -1,7 +1,6 @@
 package exchange
 
 import (
-	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -174,6 +173,8 @@ func (c *Client) submit(ctx context.Context, s *submission) (Order, error) {
 	if err := c.checkInTime(ctx, s); err != nil {
 		return Order{}, c.refuse(s, err)
 	}
+	c.claims.beginSending(s)
+	defer c.claims.endSending(s)
 	o, err := c.send(ctx, s)
 	return c.conclude(ctx, s, o, err)
 }
@@ -204,7 +205,7 @@ func (c *Client) send(ctx context.Context, s *submission) (Order, error) {
 func (c *Client) conclude(ctx context.Context, s *submission, reply Order, err error) (Order, error) {
 	reply, err = bounded(reply, err)
 	if err == nil {
-		reply, err = c.acceptReply(s, reply)
+		reply, err = c.acceptReply(ctx, s, reply)
 	}
 	if err == nil {
 		return reply, nil
@@ -220,42 +221,6 @@ func (c *Client) conclude(ctx context.Context, s *submission, reply Order, err e
 	}
 	c.noteRefusal(e)
 	return Order{}, c.refuse(s, e)
-}
-
-// acceptReply settles s with the order that the reply gives, unless that is another request's.
-func (c *Client) acceptReply(s *submission, reply Order) (Order, error) {
-	if err := checkRow(reply.ID); err != nil {
-		return Order{}, err
-	}
-	if s.contradictedBy(&reply) {
-		return Order{}, strayReply(reply.ID)
-	}
-	// No other request can echo a random client id. Without that echo, the id must at least be new.
-	proven := !s.Labelled && reply.ClientID != ""
-	if !proven && c.claims.placedByAnother(s, reply.ID) {
-		return Order{}, strayReply(reply.ID)
-	}
-	s.complete(&reply)
-	c.claims.settle(s, &reply)
-	return reply, nil
-}
-
-// complete adds to a bare acknowledgement what the request says.
-func (s *submission) complete(o *Order) {
-	r := &s.request
-	o.Symbol = s.market.Symbol
-	o.Status = cmp.Or(o.Status, Accepted)
-	o.ClientID = cmp.Or(o.ClientID, r.ClientID)
-	if o.Side == "" {
-		o.Side, o.Type, o.Price = r.Side, r.Type, r.Price
-		o.Amount, o.QuoteAmount = s.amount(), r.QuoteAmount
-	}
-	if o.TimeInForce == "" && !o.PostOnly {
-		o.TimeInForce, o.PostOnly = r.TimeInForce, r.PostOnly
-	}
-	if o.Trigger.IsZero() {
-		o.Trigger = r.Trigger
-	}
 }
 
 // refuse settles s as not placed, for a reason that the caller knows to have had no effect.

@@ -3,7 +3,6 @@ package exchange
 import (
 	"cmp"
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -43,19 +42,7 @@ func (c *Client) marketOfOrder(ctx context.Context, symbol, id string) (*Market,
 	if err := checkText("order id", id); err != nil {
 		return nil, err
 	}
-	return c.marketWithOrders(ctx, symbol)
-}
-
-// marketWithOrders resolves a symbol on which orders are to be read or cancelled. That may be a delisted market, if an
-// account-wide list has shown it.
-func (c *Client) marketWithOrders(ctx context.Context, symbol string) (*Market, error) {
-	m, err := c.market(ctx, symbol)
-	if errors.Is(err, ErrInvalid) {
-		if shown, ok := c.delisted.Load(symbol); ok {
-			return shown.(*Market), nil
-		}
-	}
-	return m, err
+	return c.marketOrDelisted(ctx, symbol)
 }
 
 func (c *Client) order(ctx context.Context, m *Market, id string) (Order, error) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 )
@@ -40,7 +41,11 @@ func (c *Client) find(ctx context.Context, m *Market, s *submission, depth searc
 	o, err := readByClientID(ctx, lookup, m, s.request.ClientID)
 	switch {
 	case notFound(err) && depth == fullSearch:
-		return c.findInLists(ctx, m, s, nil)
+		found, err := c.findInLists(ctx, m, s, nil)
+		if c.hasNoLists(err) {
+			return c.find(ctx, m, s, quickSearch) // a second lookup is then all the evidence to be had
+		}
+		return found, err
 	case notFound(err):
 		return finding{}, nil
 	case err != nil:
@@ -60,6 +65,14 @@ func (c *Client) find(ctx context.Context, m *Market, s *submission, depth searc
 		return finding{candidates: []Order{o}}, nil
 	}
 	return c.findInLists(ctx, m, s, []Order{o})
+}
+
+// hasNoLists reports whether err, from a search of the lists, says that the provider serves none at all.
+func (c *Client) hasNoLists(err error) bool {
+	if err == nil || c.Supports(FeatureOrderHistory) {
+		return false
+	}
+	return errors.Is(err, errors.ErrUnsupported) || asError(err).Status == http.StatusNotFound
 }
 
 func (c *Client) findByID(ctx context.Context, m *Market, s *submission) (finding, error) {

@@ -1,0 +1,111 @@
+package exchange
+
+import "time"
+
+// This file is the part of claims that follows what has been sent and not yet been seen at the exchange.
+
+// knownByLabel reports whether the reply to s can echo nothing that the reply to another submission could not.
+func (s *submission) knownByLabel() bool { return s.anonymous() || (s.Labelled && s.OrderID == "") }
+
+// beginSending notes that s is about to be sent. endSending follows once its call has a result.
+func (c *claims) beginSending(s *submission) {
+	if !s.amends() && !s.knownByLabel() {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if s.amends() {
+		c.makeRoom()
+		c.new.amendments[onMarket{s.MarketID, s.request.Replaces}] = amendment{nonce: s.Nonce}
+		return
+	}
+	if c.sending == nil {
+		c.sending = make(map[string]int)
+	}
+	c.sending[s.request.ClientID]++
+}
+
+func (c *claims) endSending(s *submission) {
+	if s.amends() || !s.knownByLabel() {
+		return
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	label := s.request.ClientID
+	c.sending[label]--
+	if c.sending[label] == 0 {
+		delete(c.sending, label)
+	}
+	if s.state.Load() == stateUnsettled {
+		c.makeRoom()
+		c.new.unanswered[label] = time.Now()
+	}
+}
+
+// likeOneUnanswered reports whether another submission with the label of s, or like s with none, may have an order
+// whose id this client has not heard: it is being sent, or lately ended in doubt.
+func (c *claims) likeOneUnanswered(s *submission) bool {
+	if !s.knownByLabel() {
+		return false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	label := s.request.ClientID
+	lastDoubt, _ := latest(c.new.unanswered, c.old.unanswered, label)
+	return c.sending[label] > 1 || time.Since(lastDoubt) < timeoutMargin
+}
+
+func (c *claims) finishAmendment(s *submission) {
+	key := onMarket{s.MarketID, s.request.Replaces}
+	for _, amendments := range []map[onMarket]amendment{c.old.amendments, c.new.amendments} {
+		if amendments[key].nonce == s.Nonce {
+			amendments[key] = amendment{nonce: s.Nonce, settled: true}
+		}
+	}
+}
+
+// lastAmendment gives the latest amendment that this client sent for the order that s replaces.
+func (c *claims) lastAmendment(s *submission) (amendment, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return latest(c.new.amendments, c.old.amendments, onMarket{s.MarketID, s.request.Replaces})
+}
+
+// justAccepted reports whether the order was acknowledged so lately that "not found" means "not yet".
+func (c *claims) justAccepted(m *Market, id string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	by, _ := c.owner(m.ID, id)
+	return time.Since(by.accepted) < acceptLag
+}
+
+// unseen gives, by market ID, the orders that were just accepted and have not been read since, of the kinds asked for.
+func (c *claims) unseen(plain, stops bool) map[string][]string {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	ids := make(map[string][]string)
+	recent := time.Now().Add(-acceptLag)
+	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
+		for key, by := range owners {
+			wanted := (by.stop && stops) || (!by.stop && plain)
+			if wanted && by.accepted.After(recent) {
+				ids[key.market] = append(ids[key.market], key.id)
+			}
+		}
+	}
+	return ids
+}
+
+// markSeen notes that the exchange has shown an order, so that it is more than just accepted.
+func (c *claims) markSeen(m *Market, id string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	key := onMarket{m.ID, id}
+	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
+		by := owners[key]
+		if !by.accepted.IsZero() {
+			by.accepted = time.Time{}
+			owners[key] = by
+		}
+	}
+}
