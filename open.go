@@ -2,53 +2,68 @@ package bourse
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/bourse/bourse/binance"
 	"github.com/bourse/bourse/bw"
 	"github.com/bourse/bourse/coinex"
+	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/okx"
+	"github.com/bourse/bourse/openapi"
 	"github.com/bourse/bourse/wx"
 )
 
-// Open makes a client for "binance", "bw", "coinex", "okx" or "wx". It does no I/O. For a provider's own options and
-// methods, use the New of its package.
+// Provider is one of the providers that this module has: what its package declares, and how to open it.
+type Provider struct {
+	// Provider has the name, the title, the sites and the signer. Its Site method gives the hosts that a Config means.
+	driverkit.Provider
+	// Open is the package's New, with no options. It is nil for a service that is not an exchange.
+	Open func(exchange.Config) (*exchange.Client, error)
+}
+
+// Providers lists the providers, by name. The list is the caller's to keep.
+func Providers() []Provider {
+	return []Provider{
+		{binance.Provider(), opener(binance.New, func(c *binance.Client) *exchange.Client { return c.Client })},
+		{bw.Provider(), opener(bw.New, func(c *bw.Client) *exchange.Client { return c.Client })},
+		{coinex.Provider(), opener(coinex.New, func(c *coinex.Client) *exchange.Client { return c.Client })},
+		{okx.Provider(), opener(okx.New, func(c *okx.Client) *exchange.Client { return c.Client })},
+		{openapi.Provider(), nil},
+		{wx.Provider(), opener(wx.New, func(c *wx.Client) *exchange.Client { return c.Client })},
+	}
+}
+
+// opener turns a package's New into one that gives the unified client.
+func opener[C, Option any](newClient func(exchange.Config, ...Option) (C, error), unified func(C) *exchange.Client,
+) func(exchange.Config) (*exchange.Client, error) {
+	return func(cfg exchange.Config) (*exchange.Client, error) {
+		c, err := newClient(cfg)
+		if err != nil {
+			return nil, err
+		}
+		return unified(c), nil
+	}
+}
+
+// Open makes a client for one of the exchanges among [Providers], such as "binance". It does no I/O. For a provider's
+// own options and methods, use the New of its package.
 func Open(name string, cfg exchange.Config) (*exchange.Client, error) {
-	switch name {
-	case "binance":
-		c, err := binance.New(cfg)
-		if err != nil {
-			return nil, err
+	var names []string
+	for _, p := range Providers() {
+		switch {
+		case p.Name == name && p.Open == nil:
+			return nil, cannotOpen(fmt.Sprintf("%s is not an exchange: use %[1]s.New", name))
+		case p.Name == name:
+			return p.Open(cfg)
+		case p.Open != nil:
+			names = append(names, p.Name)
 		}
-		return c.Client, nil
-	case "bw":
-		c, err := bw.New(cfg)
-		if err != nil {
-			return nil, err
-		}
-		return c.Client, nil
-	case "coinex":
-		c, err := coinex.New(cfg)
-		if err != nil {
-			return nil, err
-		}
-		return c.Client, nil
-	case "okx":
-		c, err := okx.New(cfg)
-		if err != nil {
-			return nil, err
-		}
-		return c.Client, nil
-	case "wx":
-		c, err := wx.New(cfg)
-		if err != nil {
-			return nil, err
-		}
-		return c.Client, nil
 	}
-	message := fmt.Sprintf("no exchange %.40q: use binance, bw, coinex, okx or wx", name)
-	if name == "openapi" {
-		message = "openapi is not an exchange: use openapi.New"
-	}
-	return nil, &exchange.Error{Op: "open", Kind: exchange.ErrInvalid, Message: message, NoEffect: true}
+	last := len(names) - 1
+	return nil, cannotOpen(fmt.Sprintf("no exchange %.40q: use %s or %s", name, strings.Join(names[:last], ", "), names[last]))
+}
+
+func cannotOpen(message string) error {
+	return &exchange.Error{Op: "open", Kind: exchange.ErrInvalid, Message: message, NoEffect: true}
 }

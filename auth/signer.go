@@ -39,7 +39,7 @@ type SignerFunc func(ctx context.Context, r *Request) error
 func (f SignerFunc) Sign(ctx context.Context, r *Request) error { return f(ctx, r) }
 
 // TokenSigner is a [Signer] whose credential can lapse, such as a bearer token. After an HTTP 401 the sender calls
-// Refused, then signs and sends the request once more.
+// Refused, then signs and sends the request once more, unless it writes and the 401 may be a proxy's.
 type TokenSigner interface {
 	Signer
 	// Refused drops the credential that r was signed with, unless it has already been replaced.

@@ -43,8 +43,11 @@ func (t *Transport) RoundTrip(req *http.Request) (*http.Response, error) {
 
 	resp, signed, err := t.send(base, req, body)
 	if tokens, ok := t.Signer.(TokenSigner); ok && err == nil && resp.StatusCode == http.StatusUnauthorized {
-		_ = resp.Body.Close()
 		tokens.Refused(signed)
+		if !resendable(signed.Method, req.Body) && isPage(resp) {
+			return resp, nil
+		}
+		_ = resp.Body.Close()
 		resp, _, err = t.send(base, req, body)
 	}
 	return resp, err
@@ -82,6 +85,11 @@ func (t *Transport) send(base http.RoundTripper, req *http.Request, body []byte)
 	}
 	resp.Request = req // the copy holds the signature
 	return resp, r, nil
+}
+
+// isPage reports whether a reply is HTML. That is a proxy's and no API's, and a proxy may have passed the request on.
+func isPage(resp *http.Response) bool {
+	return strings.HasPrefix(strings.ToLower(resp.Header.Get("Content-Type")), "text/html")
 }
 
 func resendable(method string, body io.ReadCloser) bool {

@@ -1,4 +1,4 @@
-// Driver adds an exchange from outside the library, with exported names only, and gets the order promise for it.
+// Driver adds an exchange from outside the library, with package driverkit, and gets the order promise for it.
 //
 //	go run ./examples/driver
 package main
@@ -14,6 +14,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/auth"
+	"github.com/bourse/bourse/examples/driver/acme"
 	"github.com/bourse/bourse/exchange"
 )
 
@@ -24,10 +25,10 @@ func main() {
 }
 
 func run(ctx context.Context) error {
-	acme := new(server)
-	host := httptest.NewServer(acme)
+	remote := new(server)
+	host := httptest.NewServer(remote)
 	defer host.Close()
-	client, err := open(exchange.Config{
+	client, err := acme.New(exchange.Config{
 		BaseURL: host.URL, Credentials: auth.Credentials{Key: "demo", Secret: "demo"}, Settle: 100 * time.Millisecond,
 	})
 	if err != nil {
@@ -35,14 +36,14 @@ func run(ctx context.Context) error {
 	}
 	bid := exchange.OrderRequest{Symbol: "btc-usdt", Side: exchange.Buy, Amount: decimal.New(1, 0), Price: decimal.New(50_000, 0)}
 
-	acme.set(func() { acme.loseReply = true })
+	remote.set(func() { remote.loseReply = true })
 	order, err := client.PlaceOrder(ctx, bid)
 	if err != nil {
 		return err
 	}
 	fmt.Println("reply lost: found order", order.ID, "on", order.Symbol)
 
-	acme.set(func() { acme.loseRequest = true })
+	remote.set(func() { remote.loseRequest = true })
 	_, err = client.PlaceOrder(ctx, bid)
 	doubt, ok := errors.AsType[*exchange.Error](err)
 	if !ok {
@@ -50,9 +51,12 @@ func run(ctx context.Context) error {
 	}
 	fmt.Println("request lost:", doubt.Kind)
 
-	acme.set(func() { acme.ahead = time.Minute })
+	remote.set(func() { remote.ahead = 2 * time.Minute })
 	_, err = client.Resolve(ctx, doubt.Pending)
-	fmt.Println("a minute later:", err)
-	acme.set(func() { fmt.Println("orders on the exchange:", len(acme.orders)) })
+	if !errors.Is(err, exchange.ErrNotPlaced) {
+		return fmt.Errorf("the doubt was not settled: %w", err)
+	}
+	fmt.Println("two minutes later:", exchange.ErrNotPlaced)
+	remote.set(func() { fmt.Println("orders on the exchange:", len(remote.orders)) })
 	return nil
 }
