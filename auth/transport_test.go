@@ -115,3 +115,26 @@ func TestTransportSendsNothingThatItCannotSign(t *testing.T) {
 	assert.ErrorContains(t, err, "16 MiB")
 	assert.Empty(t, m.Seen("POST /"))
 }
+
+func TestTransportDoesNotRepeatAWriteAfterAProxysPage(t *testing.T) {
+	for method, sent := range map[string]int{"GET": 2, "POST": 1} {
+		m := testkit.NewMock(t)
+		m.Fail(method+" /", http.StatusUnauthorized, "<html><title>Sign in</title></html>")
+		req, _ := http.NewRequestWithContext(t.Context(), method, m.URL+"/", nil)
+		resp, err := (&auth.Transport{Signer: &tokens{Signer: stamp}}).RoundTrip(req)
+		require.NoError(t, err)
+		require.NoError(t, resp.Body.Close())
+		assert.Len(t, m.Seen(method+" /"), sent, method)
+	}
+}
+
+func TestTransportTellsTheSignerTheHost(t *testing.T) {
+	m := testkit.NewMock(t)
+	var host string
+	_, _, err := send(t, auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
+		host = r.Host
+		return nil
+	}), "GET", m.URL+"/", "")
+	require.NoError(t, err)
+	assert.Equal(t, m.URL, "http://"+host)
+}
