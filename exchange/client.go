@@ -17,6 +17,7 @@ import (
 // Client is one account on one exchange. It is safe for concurrent use, and needs no closing.
 type Client struct {
 	driver   Driver
+	relay    *Client // that of a RelayDriver
 	info     Info
 	account  string // a hash
 	now      func() time.Time
@@ -67,6 +68,7 @@ func New(d Driver, cfg Config) (*Client, error) {
 	if c.log == nil {
 		c.log = slog.New(slog.DiscardHandler)
 	}
+	c.startRelay()
 	return c, nil
 }
 

@@ -19,6 +19,9 @@ func (c *Client) Intervals() []Interval { return slices.Clone(c.info.Intervals) 
 // Like every history, it pages as it goes, in bounded memory, and ends after yielding an error. A zero Since is all that
 // the provider keeps, and an earlier one than that is ErrHistoryTruncated.
 func (c *Client) Candles(ctx context.Context, q CandleQuery) iter.Seq2[Candle, error] {
+	if c.relay != nil {
+		return c.relay.Candles(ctx, q)
+	}
 	h := history{op: "candles", feature: FeatureCandles, info: c.info.Candles}
 	s := span{since: q.Since, until: q.Until, coverage: q.Coverage}
 	return iterate(ctx, c, h, s, func(s span, yield func(Candle) bool) error {
