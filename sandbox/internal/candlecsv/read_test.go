@@ -101,9 +101,10 @@ func TestABadFileIsRefusedWithItsCause(t *testing.T) {
 		exported + "2024-01-01,1,1,1,1,1,1,true\n":            "line 4: the time \"2024-01-01\" is out of order with line 3",
 		exported + "2024-02-13T00:01:00.000Z,1201,12":         "the file was cut short",
 		exported + "\"INCOMPLETE EXPORT: stopped\n":           "line 4: the export that wrote the file did not finish",
-		header:             "a header and no candles",
-		"":                 "no candles were found",
-		"time,id,price\n":  "no candles were found",
+		header:            "a header and no candles",
+		"":                "no candles were found",
+		"time,id,price\n": "no candles were found",
+		"1707782340000,NaN,2,1,1\n1707782400000,1,2,1,1\n": `line 1: the open "NaN" is not a number`,
 		"PK\x03\x04binary": "unpack it",
 	} {
 		_, err := readAll(text, Options{})

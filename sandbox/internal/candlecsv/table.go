@@ -114,10 +114,12 @@ func layoutOf(cells []string) (layout, bool) {
 	if first < 0 || len(cells)-first <= closeColumn {
 		return layout{}, false
 	}
-	for _, cell := range cells[first+openColumn : first+volumeColumn] {
-		if !looksNumeric(cell) {
-			return layout{}, false
-		}
+	// Two prices are enough, so that a first row with a bad cell is refused and not passed over as a title.
+	prices := slices.DeleteFunc(slices.Clone(cells[first+openColumn:first+volumeColumn]), func(cell string) bool {
+		return !looksNumeric(cell)
+	})
+	if len(prices) < 2 {
+		return layout{}, false
 	}
 	l := layout{at: [columns]int{-1, -1, -1, -1, -1, -1, -1, -1}, date: -1}
 	for column := range min(len(cells)-first, volumeColumn+1) {
