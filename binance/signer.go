@@ -89,10 +89,10 @@ func hasParam[T string | []byte](params T, name string) bool {
 }
 
 func newScheme(secret string) (scheme, error) {
-	if !meantAsKey(secret) {
+	if !driverkit.LooksLikePrivateKey(secret) {
 		return hmacScheme(secret), driverkit.CheckPlainSecret(secret)
 	}
-	key, err := readKey(secret)
+	key, err := driverkit.ParsePrivateKey(secret, driverkit.Ed25519, driverkit.RSA)
 	if err != nil {
 		return nil, err
 	}
