@@ -37,7 +37,8 @@ func TestOrders(t *testing.T) {
 		"amount":"2","price":"3","filled":"1","cost":"3.5","created":"1970-01-01T00:00:01Z"}`
 	testkit.RunDecodings(t, "bw", setup, []decoding{
 		{Name: "order", Call: read, Replies: replies{orderRoute: ok(order("E1", 1))}, Want: cancelled},
-		{Name: "recorded order", Call: read, Replies: replies{orderRoute: "@order_get"}, Want: recorded},
+		{Name: "recorded order", Replies: replies{orderRoute: "@order_get"}, Want: recorded,
+			Call: func(c *bw.Client) (any, error) { return c.Order(ctx, "BTC/USDT", "E6581108027628212224") }},
 		{Name: "recorded placing", Replies: replies{placeRoute: "@order_place"},
 			Call: func(c *bw.Client) (any, error) { return c.PlaceOrder(ctx, bid()) },
 			Want: `{"id":"E6581105708337483776","symbol":"BTC/USDT","side":"buy","type":"limit","status":"accepted","amount":"2",

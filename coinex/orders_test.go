@@ -1,9 +1,11 @@
 package coinex_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
+	"path"
 	"strings"
 	"testing"
 
@@ -22,8 +24,8 @@ func order(id any, status, filled string) string {
 }
 
 func TestOrders(t *testing.T) {
-	read := func(symbol string) func(*coinex.Client) (any, error) {
-		return func(c *coinex.Client) (any, error) { return c.Order(ctx, symbol, "1") }
+	read := func(symbol, id string) func(*coinex.Client) (any, error) {
+		return func(c *coinex.Client) (any, error) { return c.Order(ctx, symbol, id) }
 	}
 	fills := func(c *coinex.Client) (any, error) {
 		return testkit.Collect(c.Fills(ctx, exchange.HistoryQuery{Symbol: "AAVE/USDT"}))
@@ -31,12 +33,12 @@ func TestOrders(t *testing.T) {
 	const recordedBid = `"id":"74510932594","symbol":"BTC/USDT","side":"buy","type":"limit","raw_status":"not_deal",
 		"amount":"0.0005","price":"30000","filled":"0","cost":"0","created":"2022-04-26T05:40:27Z"`
 	testkit.RunDecodings(t, "coinex", setup, []decoding{
-		{Name: "an order with one fee figure", Call: read("BTC/USDT"), Replies: replies{"GET /v1/order/status": ok(`{"id":1,"client_id":"x",
+		{Name: "an order with one fee figure", Call: read("BTC/USDT", "1"), Replies: replies{"GET /v1/order/status": ok(`{"id":1,"client_id":"x",
 			"type":"sell","order_type":"limit","status":"part_deal","amount":"2","price":"3","deal_amount":"1","deal_money":"3",
 			"deal_fee":"0.1","create_time":1,"finished_time":null}`)},
 			Want: `{"id":"1","client_id":"x","symbol":"BTC/USDT","side":"sell","type":"limit","status":"open","raw_status":"part_deal","amount":"2",
 				"price":"3","filled":"1","cost":"3","fees":[{"asset":"USDT","amount":"0.1"}],"created":"1970-01-01T00:00:01Z"}`},
-		{Name: "recorded order, paid in CET", Call: read("ETH/USDT"), Replies: replies{"GET /v1/order/status": "@order_status"},
+		{Name: "recorded order, paid in CET", Call: read("ETH/USDT", "1788259447"), Replies: replies{"GET /v1/order/status": "@order_status"},
 			Want: `{"id":"1788259447","symbol":"ETH/USDT","side":"sell","type":"limit","status":"filled","raw_status":"done","amount":"0.1",
 				"price":"170","filled":"0.1","cost":"19.685","fees":[{"asset":"CET","amount":"0.22736197736197736197"}],
 				"created":"2018-09-18T11:28:55Z"}`},
@@ -111,7 +113,8 @@ func TestWhatAnOrderSends(t *testing.T) {
 		if r.Symbol = "BTC/USDT"; r.Type == "market" {
 			route = "POST /v1/order/market"
 		}
-		m.Reply(route, ok(order(1, "not_deal", "0")))
+		m.Reply(route, ok(fmt.Sprintf(`{"id":1,"type":%q,"order_type":%q,"status":"not_deal","amount":%q,"price":%q,"deal_amount":"0","create_time":1}`,
+			want.Type, path.Base(route), want.Amount, cmp.Or(want.Price, "0"))))
 		_, err := c.PlaceOrder(ctx, r)
 		require.NoError(t, err)
 		var got body
