@@ -31,7 +31,7 @@ func TestMistakesAreRefusedBeforeAnyRequest(t *testing.T) {
 		"balances --sandbox --testnet":                     "--sandbox has its own address",
 		"balances --timeout 0s":                            "use a positive time",
 		"balances --zone IST":                              "not one known zone",
-		"balances -e kraken":                               "use binance, bw, coinex, okx, wx or openapi",
+		"balances -e mtgox":                                "use " + either(providerNames()),
 		"balances -e openapi":                              "openapi is not an exchange",
 		"buy btcusdt 1,000 --price 1":                      "is ambiguous",
 		"buy btcusdt -1 --price 1":                         "-1 is negative",
@@ -58,7 +58,7 @@ func TestMistakesAreRefusedBeforeAnyRequest(t *testing.T) {
 		"call POST /x -d {a}":                              "not valid JSON",
 		"call /x a":                                        "is not NAME=VALUE",
 		"call /x --effect none":                            "use reads or writes",
-		"demo kraken":                                      "there is no demo",
+		"demo mtgox":                                       "there is no demo",
 	} {
 		r := s.run("binance", line, "--json")
 		report := r.failure(t)
@@ -163,14 +163,14 @@ func TestTheHostThatIsShownIsTheOneThatGetsOrders(t *testing.T) {
 			if client, err := aim.openCaller(public); err == nil {
 				require.Error(t, client.Do(t.Context(), exchange.Call{Path: "/matcher/orderbook", Public: true}, nil))
 			}
-			assert.Equal(t, aim.url(), got, "%s, testnet %v", p.name, testnet)
+			assert.Equal(t, aim.url(), got, "%s, testnet %v", p.Name, testnet)
 		}
 	}
 }
 
 func TestCompletion(t *testing.T) {
 	for line, want := range map[string]string{
-		"ticker --exchange":             "binance\nbw\ncoinex\nokx\nwx\nopenapi\n",
+		"ticker --exchange":             strings.Join(providerNames(), "\n") + "\n",
 		"export":                        "fills\norders\ndeposits\nwithdrawals\ncandles\n",
 		"export fills x --format":       "csv\njsonl\n",
 		"candles x --interval":          "1m\n1h\n1d\n",

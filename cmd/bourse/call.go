@@ -80,7 +80,7 @@ func (a *app) call(ctx context.Context, r rawRequest, call exchange.Call, yes bo
 		err = a.confirm(ctx, "This call can change the account. Send it?", func(p *page) {
 			p.line(span{r.String(), bold})
 			p.field("body", r.body)
-			if t.name == wxName && t.config.BaseURL == "" {
+			if t.Name == wxName && t.config.BaseURL == "" {
 				p.field("exchange", "wx, at whichever of its live hosts serves that path")
 			} else {
 				p.field("exchange", t.String())

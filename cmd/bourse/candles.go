@@ -110,7 +110,7 @@ func (a *app) addIntervalFlag(cmd *cobra.Command, interval *string) {
 // intervalsOf asks nothing of the network. With no exchange, it gives the intervals that they all have.
 func intervalsOf(name string) (intervals []string) {
 	p, _ := findProvider(name)
-	client, err := bourse.Open(p.name, exchange.Config{})
+	client, err := bourse.Open(p.Name, exchange.Config{})
 	if err != nil {
 		return []string{"1m", "1h", "1d"}
 	}

@@ -102,7 +102,7 @@ func (a *app) story(name string) (title string, steps []step, err error) {
 		tell = openapiSteps
 	}
 	steps, err = tell(a.sandboxTarget(a.throwaway, p), a.throwaway.Exchange(name))
-	return p.title, steps, err
+	return p.Title, steps, err
 }
 
 // refused returns nil if err is the refusal that was expected.

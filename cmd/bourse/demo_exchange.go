@@ -31,7 +31,7 @@ func exchangeSteps(t *target, ledger *sandbox.Exchange) ([]step, error) {
 		{"markets", d.markets}, {"book", d.book}, {"candles", d.candles}, {"balances", d.balances},
 		{"order", d.rest}, {"cancel", d.cancel}, {"trade", d.trade}, {"bad price", d.offStep}, {"lost reply", d.loseReply},
 	}
-	if t.name != wxName { // where any secret is the key of some account
+	if t.Name != wxName { // where any secret is the key of some account
 		steps = append(steps, step{"bad secret", d.wrongSecret})
 	}
 	return steps, err

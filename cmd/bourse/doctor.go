@@ -93,7 +93,7 @@ func drawChecks(p *page, t *target, checks []check) {
 func (a *app) checkHost(ctx context.Context, t *target) check {
 	began, detail := time.Now(), "answered"
 	var err error
-	if t.name == openapiName {
+	if t.Name == openapiName {
 		_, err = a.hostDate(ctx, t)
 	} else if client, _ := t.open(public); client != nil {
 		var markets []exchange.Market
@@ -122,7 +122,7 @@ func hostFix(t *target, err error) string {
 	case e != nil && e.Status >= http.StatusInternalServerError:
 		return "The provider is down or has closed: look at its status page."
 	case e != nil && e.Status != 0:
-		return fmt.Sprintf("This host does not answer as %s does: check --base-url and %s.", t.title, t.variable("BASE_URL"))
+		return fmt.Sprintf("This host does not answer as %s does: check --base-url and %s.", t.Title, t.variable("BASE_URL"))
 	case t.onLoopback():
 		return `Start "bourse sandbox", and use the addresses that it prints.`
 	}
@@ -183,7 +183,7 @@ func (a *app) checkClock(ctx context.Context, t *target) check {
 		direction = "behind"
 	}
 	fix := "Turn on automatic time (NTP). Bourse corrects for this, but other programs may be refused."
-	if t.name == openapiName {
+	if t.Name == openapiName {
 		fix = "Turn on automatic time (NTP): the request for a token is signed with this clock."
 	}
 	return check{
@@ -195,7 +195,7 @@ func (a *app) checkClock(ctx context.Context, t *target) check {
 func checkKey(ctx context.Context, t *target) check {
 	if err := t.checkKeys(); err != nil {
 		var names []string
-		for _, suffix := range t.needs {
+		for _, suffix := range t.needs() {
 			names = append(names, t.variable(suffix))
 		}
 		return failedCheck("key", err, "Set "+strings.Join(names, ", ")+" in the environment or in an --env-file.")
@@ -212,7 +212,7 @@ func checkKey(ctx context.Context, t *target) check {
 
 func tryKey(ctx context.Context, t *target) (check, error) {
 	c := check{Name: "key", Result: passed, Detail: "from " + t.keys.source + ": "}
-	if t.name == openapiName {
+	if t.Name == openapiName {
 		client, err := t.openOpenAPI(signed)
 		if err == nil {
 			_, err = client.Verify(ctx)
@@ -229,7 +229,7 @@ func tryKey(ctx context.Context, t *target) (check, error) {
 		return c, err
 	}
 	c.Detail += "read the balances of " + count(len(balances), "asset")
-	if t.name != wxName {
+	if t.Name != wxName {
 		return c, nil
 	}
 	// Any text is the seed phrase of some account, so the only sign of a wrong one is that it is empty.
@@ -254,7 +254,7 @@ func keyFix(t *target, err error) string {
 		return hostFix(t, err)
 	}
 	fix := "Copy the keys again, and check that they are still active and allow this IP address."
-	if t.testnetHost != "" && t.name != wxName && !t.onLoopback() {
+	if t.defaultHost(true) != "" && t.Name != wxName && !t.onLoopback() {
 		fix += "\nTestnet keys work only with --testnet, and live keys only without it."
 	}
 	return fix + "\n" + `"bourse sign" shows a signed request, to compare with the vendor's page.`

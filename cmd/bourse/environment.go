@@ -75,7 +75,7 @@ func knownVariable(name string) bool {
 
 func keyVariables(p provider) []string {
 	names := []string{p.variable("KEY"), p.variable("SECRET"), p.variable("PASSPHRASE")}
-	if p.name == wxName {
+	if p.Name == wxName {
 		names = append(names, privateKeyVariable)
 	}
 	return names
@@ -100,7 +100,7 @@ type keys struct {
 
 // keys takes all of a provider's keys from one place, so that two accounts are never mixed.
 func (e environment) keys(p provider) keys {
-	k, get := keys{source: "the environment", Credentials: auth.FromEnv(strings.ToUpper(p.name))}, os.Getenv
+	k, get := keys{source: "the environment", Credentials: auth.FromEnv(strings.ToUpper(p.Name))}, os.Getenv
 	for _, variable := range os.Environ() {
 		name, _, _ := strings.Cut(variable, "=")
 		k.misnamed = append(k.misnamed, name)
@@ -115,7 +115,7 @@ func (e environment) keys(p provider) keys {
 		k.Key, k.Secret, k.Passphrase = get(p.variable("KEY")), get(p.variable("SECRET")), get(p.variable("PASSPHRASE"))
 	}
 	k.misnamed = slices.DeleteFunc(k.misnamed, func(name string) bool { return !meantForThis(name) })
-	if p.name == wxName {
+	if p.Name == wxName {
 		k.privateKey = strings.TrimSpace(get(privateKeyVariable))
 	}
 	return k

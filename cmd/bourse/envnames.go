@@ -20,7 +20,7 @@ func meantVariable(name string) string {
 	}
 	letters := strings.NewReplacer("_", "", "-", "", ".", "").Replace(strings.ToUpper(name))
 	for _, p := range providers() {
-		theirs, ok := strings.CutPrefix(letters, strings.ToUpper(p.name))
+		theirs, ok := strings.CutPrefix(letters, strings.ToUpper(p.Name))
 		if !ok {
 			continue
 		}

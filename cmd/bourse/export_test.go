@@ -251,7 +251,7 @@ func TestOutputFailuresAreNotSuccess(t *testing.T) {
 
 func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	s := newStage(t)
-	assert.Empty(t, s.run("binance", "export fills btcusdt --base-url "+s.manyFills("binance", 1500, nil)).err)
+	assert.Empty(t, s.run("binance", "export fills btcusdt --since 30d --base-url "+s.manyFills("binance", 1500, nil)).err)
 
 	// The second page is held back until the first has been drawn.
 	drawn := make(chan struct{}, 1)

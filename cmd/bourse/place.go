@@ -119,7 +119,7 @@ func (a *app) place(ctx context.Context, r exchange.OrderRequest, yes bool) erro
 		a.report(classOther.errorf("order %s was placed, but could not be printed: %v", order.ID, err))
 	}
 	if order.Status == exchange.Rejected {
-		return classRejected.errorf("%s gave the order the id %s and then rejected it", t.name, order.ID)
+		return classRejected.errorf("%s gave the order the id %s and then rejected it", t.Name, order.ID)
 	}
 	return nil
 }

@@ -3,25 +3,12 @@ package main
 import (
 	"strings"
 
-	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/binance"
-	"github.com/bourse/bourse/bw"
-	"github.com/bourse/bourse/coinex"
-	"github.com/bourse/bourse/okx"
+	"github.com/bourse/bourse"
+	"github.com/bourse/bourse/exchange"
 )
 
-// provider is what the command knows of one provider.
-type provider struct {
-	name, title string
-	// host and testnetHost are where the library sends orders by default. They are only shown and probed.
-	host, testnetHost string
-	// needs lists the variables that a signed call cannot do without, less their prefix.
-	needs []string
-	// newSigner is nil where a key and a secret do not sign a request directly.
-	newSigner func(auth.Credentials) auth.Signer
-	// scheme says what is signed, for comparing with the vendor's page.
-	scheme string
-}
+// provider is one of the library's providers, with the names that the command gives its settings.
+type provider struct{ bourse.Provider }
 
 // The providers that are special in some way.
 const (
@@ -29,46 +16,23 @@ const (
 	wxName      = "wx"
 )
 
-func providers() []provider {
-	pair := []string{"KEY", "SECRET"}
-	return []provider{
-		{
-			name: "binance", title: "Binance", host: "https://api.binance.com", testnetHost: "https://testnet.binance.vision",
-			needs: pair, newSigner: binance.NewSigner,
-			scheme: "HMAC-SHA256 in hex, or Ed25519 or RSA in base64, of query + body",
-		},
-		{
-			name: "bw", title: "BW", host: "https://www.bw.com", needs: pair, newSigner: bw.NewSigner,
-			scheme: "MD5 of key + timestamp + JSON body or sorted names and values + secret",
-		},
-		{
-			name: "coinex", title: "CoinEx", host: "https://api.coinex.com", needs: pair, newSigner: coinex.NewSigner,
-			scheme: `MD5 of the sorted, unescaped parameters + "&secret_key=" + secret`,
-		},
-		{
-			name: "okx", title: "OKX", host: "https://openapi.okx.com", testnetHost: "https://openapi.okx.com",
-			needs: []string{"KEY", "SECRET", "PASSPHRASE"}, newSigner: okx.NewSigner,
-			scheme: "HMAC-SHA256 in base64 of timestamp + method + path and query + body",
-		},
-		{
-			name: wxName, title: "WX Network", host: "https://matcher.wx.network",
-			testnetHost: "https://matcher-testnet.wx.network", needs: []string{"SECRET"},
-			scheme: "Curve25519 signature of public key + timestamp in 8 bytes, big-endian",
-		},
-		{name: openapiName, title: "OpenAPI", needs: pair, scheme: "SHA-256 in hex of app id + timestamp + secret"},
+func providers() (all []provider) {
+	for _, p := range bourse.Providers() {
+		all = append(all, provider{p})
 	}
+	return all
 }
 
 func providerNames() (names []string) {
 	for _, p := range providers() {
-		names = append(names, p.name)
+		names = append(names, p.Name)
 	}
 	return names
 }
 
 func findProvider(name string) (provider, error) {
 	for _, p := range providers() {
-		if strings.EqualFold(p.name, strings.TrimSpace(name)) {
+		if strings.EqualFold(p.Name, strings.TrimSpace(name)) {
 			return p, nil
 		}
 	}
@@ -76,4 +40,25 @@ func findProvider(name string) (provider, error) {
 }
 
 // variable gives the provider's own name for a variable: OKX_KEY for "KEY".
-func (p provider) variable(suffix string) string { return strings.ToUpper(p.name) + "_" + suffix }
+func (p provider) variable(suffix string) string { return strings.ToUpper(p.Name) + "_" + suffix }
+
+// needs lists the variables that a signed call cannot do without, less their prefix.
+func (p provider) needs() []string {
+	if p.Needs == nil {
+		return []string{"KEY", "SECRET"}
+	}
+	suffixes := make([]string, len(p.Needs))
+	for i, field := range p.Needs {
+		suffixes[i] = strings.ToUpper(field)
+	}
+	return suffixes
+}
+
+// defaultHost is where orders go without a base URL. It is empty if the provider has no such site.
+func (p provider) defaultHost(testnet bool) string {
+	site, err := p.Site(exchange.Config{Testnet: testnet})
+	if err != nil || len(site.Hosts) == 0 {
+		return ""
+	}
+	return site.Hosts[0]
+}

@@ -34,7 +34,7 @@ With any other code, its fate is still unknown.`,
 			if pending.IsZero() {
 				return usagef("that text stands for no order")
 			}
-			if named, _ := findProvider(a.flags.exchange); a.flags.exchange != "" && named.name != pending.Provider() {
+			if named, _ := findProvider(a.flags.exchange); a.flags.exchange != "" && named.Name != pending.Provider() {
 				return usagef("the pending order belongs to %.40s: leave out --exchange", pending.Provider())
 			}
 			t, err := a.targetNamed(pending.Provider())
@@ -82,7 +82,7 @@ func (a *app) withResolve(err error, t *target, hint string) error {
 	if !ok || e.Pending.IsZero() {
 		return err
 	}
-	args := []string{"resolve", e.Pending.String(), "--exchange", t.name}
+	args := []string{"resolve", e.Pending.String(), "--exchange", t.Name}
 	if path := a.env.path; path != "" {
 		if whole, err := filepath.Abs(path); err == nil {
 			path = whole

@@ -42,7 +42,7 @@ interrupted. It prints their addresses and demo keys as an env file, or with
 			if err != nil {
 				return advise(err, "--addr is a loopback host and the first of %d free ports in a row.", len(providers())+1)
 			}
-			if err := a.announce(s, chosen.name); err != nil {
+			if err := a.announce(s, chosen.Name); err != nil {
 				return errors.Join(err, s.Close())
 			}
 			<-cmd.Context().Done()
@@ -65,15 +65,15 @@ func (a *app) announce(s *sandbox.Server, chosen string) error {
 	p.line(span{"# The Bourse sandbox, with play money. Save this, and give it to --env-file.", faint})
 	set(exchangeVariable, chosen)
 	for _, provider := range providers() {
-		cfg := s.Config(provider.name)
+		cfg := s.Config(provider.Name)
 		c := cfg.Credentials
-		all.Providers = append(all.Providers, servedProvider{provider.name, cfg.BaseURL, c.Key, c.Secret, c.Passphrase})
+		all.Providers = append(all.Providers, servedProvider{provider.Name, cfg.BaseURL, c.Key, c.Secret, c.Passphrase})
 		p.line()
 		set(provider.variable("BASE_URL"), cfg.BaseURL)
 		set(provider.variable("KEY"), c.Key)
 		set(provider.variable("SECRET"), c.Secret)
 		set(provider.variable("PASSPHRASE"), c.Passphrase)
-		if provider.name == wxName {
+		if provider.Name == wxName {
 			set(walletVariable, all.WalletURL)
 		}
 	}

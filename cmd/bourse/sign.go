@@ -76,12 +76,12 @@ func (t *target) sign(ctx context.Context, args []string, data string, at time.T
 	if err := t.checkKeys(); err != nil {
 		return nil, err
 	}
-	s := &signedRequest{Headers: make(map[string]string), Time: at.UTC(), Scheme: t.scheme}
+	s := &signedRequest{Headers: make(map[string]string), Time: at.UTC(), Scheme: t.Scheme}
 	s.Secret = fmt.Sprintf("%s (%s)", mask, count(utf8.RuneCountInString(t.keys.Secret+t.keys.privateKey), "character"))
 	r := &auth.Request{Time: at}
 	var signer auth.Signer
 	var err error
-	switch t.name {
+	switch t.Name {
 	case openapiName:
 		if len(args) > 0 || data != "" {
 			return nil, usagef("openapi signs only its request for a token: leave out the path and the body")
@@ -94,9 +94,9 @@ func (t *target) sign(ctx context.Context, args []string, data string, at time.T
 		}
 		signer, s.PublicKey, s.Address = wxauth.NewSigner(key), key.PublicKey(), key.Address(chainOf(t.config.Testnet))
 	default:
-		signer = t.newSigner(t.keys.Credentials)
+		signer = t.Signer(t.keys.Credentials)
 	}
-	if t.name != openapiName {
+	if t.Name != openapiName {
 		if r, err = unsignedRequest(args, data, at); err != nil {
 			return nil, err
 		}
@@ -109,7 +109,7 @@ func (t *target) sign(ctx context.Context, args []string, data string, at time.T
 	for name, values := range r.Header {
 		s.Headers[name] = strings.Join(values, ", ")
 		// BW's hash of a passphrase is quick to crack. WX's signature covers no request, and can cancel every order.
-		if strings.Contains(strings.ToLower(name), "passphrase") || t.name == wxName && name == "Signature" {
+		if strings.Contains(strings.ToLower(name), "passphrase") || t.Name == wxName && name == "Signature" {
 			s.Headers[name] = mask
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -37,7 +38,7 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
-var exchanges = []string{"binance", "bw", "coinex", "okx", "wx"}
+var exchanges = slices.DeleteFunc(providerNames(), func(name string) bool { return name == openapiName })
 
 type transportFunc func(*http.Request) (*http.Response, error)
 

@@ -36,7 +36,7 @@ const (
 func (a *app) exchangeName() string {
 	name := cmp.Or(a.flags.exchange, a.env.get(exchangeVariable))
 	if name == "" && a.flags.sandbox {
-		return providers()[0].name
+		return providers()[0].Name
 	}
 	return name
 }
@@ -68,7 +68,7 @@ func (a *app) targetNamed(name string) (*target, error) {
 }
 
 func (a *app) sandboxTarget(s *sandbox.Server, p provider) *target {
-	cfg := s.Config(p.name)
+	cfg := s.Config(p.Name)
 	return a.newTarget(p, cfg.BaseURL, keys{Credentials: cfg.Credentials, source: "the sandbox"})
 }
 
@@ -89,10 +89,7 @@ func (a *app) newTarget(p provider, baseURL string, k keys) *target {
 
 // url is where orders go. Show it only once a client has accepted it, which rules out a password in it.
 func (t *target) url() string {
-	if t.config.Testnet {
-		return cmp.Or(t.config.BaseURL, t.testnetHost)
-	}
-	return cmp.Or(t.config.BaseURL, t.host)
+	return cmp.Or(t.config.BaseURL, t.defaultHost(t.config.Testnet))
 }
 
 func (t *target) onLoopback() bool {
@@ -101,12 +98,12 @@ func (t *target) onLoopback() bool {
 		return false
 	}
 	ip, err := netip.ParseAddr(u.Hostname())
-	return err == nil && ip.IsLoopback() || strings.EqualFold(u.Hostname(), "localhost")
+	return (err == nil && ip.IsLoopback()) || strings.EqualFold(u.Hostname(), "localhost")
 }
 
 // playMoney reports whether nothing can be lost. A base URL replaces the testnet's host, so it may be a live one.
 func (t *target) playMoney() bool {
-	return t.onLoopback() || t.config.Testnet && t.config.BaseURL == ""
+	return t.onLoopback() || (t.config.Testnet && t.config.BaseURL == "")
 }
 
 // checkKeys names the variables that are missing or unfit.
@@ -119,13 +116,13 @@ func (t *target) checkKeys() error {
 		return nil
 	}
 	// Any text is the phrase of some account, so one that only looks right would open another without a word.
-	if phrase := t.keys.Secret; t.name == wxName && (terminalText(phrase) != phrase || !norm.NFC.IsNormalString(phrase)) {
+	if phrase := t.keys.Secret; t.Name == wxName && (terminalText(phrase) != phrase || !norm.NFC.IsNormalString(phrase)) {
 		return advise(classAuth.errorf("%s in %s has a no-break space, a loose accent or a character that does not show",
 			t.variable("SECRET"), t.keys.source),
 			"Type the phrase again. If the wallet really has it so, set %s in its place.", privateKeyVariable)
 	}
 	var missing []string
-	for _, suffix := range t.needs {
+	for _, suffix := range t.needs() {
 		if t.keys.values()[suffix] == "" {
 			missing = append(missing, t.variable(suffix))
 		}
@@ -151,7 +148,7 @@ func (t *target) configFor(need access) (exchange.Config, error) {
 
 // open gives the unified client. Like the other ways to open a target, it does no I/O.
 func (t *target) open(need access) (*exchange.Client, error) {
-	if t.name == openapiName {
+	if t.Name == openapiName {
 		return nil, usagef("openapi is not an exchange: it has only call, sign and doctor")
 	}
 	cfg, err := t.configFor(need)
@@ -159,7 +156,7 @@ func (t *target) open(need access) (*exchange.Client, error) {
 		return nil, err
 	}
 	if need == public || t.keys.privateKey == "" {
-		return bourse.Open(t.name, cfg)
+		return bourse.Open(t.Name, cfg)
 	}
 	c, err := wx.New(cfg, wx.WithPrivateKey(t.keys.privateKey))
 	if err != nil {
@@ -182,7 +179,7 @@ type caller interface {
 }
 
 func (t *target) openCaller(need access) (caller, error) {
-	if t.name == openapiName {
+	if t.Name == openapiName {
 		return t.openOpenAPI(need)
 	}
 	return t.open(need)
@@ -198,4 +195,4 @@ func (a *app) connect(need access) (*exchange.Client, error) {
 }
 
 // String names the place for a person: "okx at https://host".
-func (t *target) String() string { return fmt.Sprintf("%s at %s", t.name, t.url()) }
+func (t *target) String() string { return fmt.Sprintf("%s at %s", t.Name, t.url()) }

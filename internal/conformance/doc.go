@@ -1,3 +1,3 @@
 // Package conformance holds the tests that every exchange must pass: one trading story, the faults of a bad network,
-// and clients written by others. An exchange joins them with one line in the exchanges table.
+// and clients written by others. Every exchange among bourse.Providers takes part.
 package conformance

@@ -17,12 +17,15 @@ import (
 	"github.com/bourse/bourse/sandbox"
 )
 
-var exchanges = []string{
-	"binance",
-	"bw",
-	"coinex",
-	"okx",
-	"wx",
+var exchanges = exchangeNames()
+
+func exchangeNames() (names []string) {
+	for _, p := range bourse.Providers() {
+		if p.Open != nil {
+			names = append(names, p.Name)
+		}
+	}
+	return names
 }
 
 const symbol = "BTC/USDT"

@@ -49,7 +49,8 @@ func manual(t *testing.T) map[string]string {
 func TestTheCodeInTheManualCompiles(t *testing.T) {
 	dir := t.TempDir()
 	overlay := struct{ Replace map[string]string }{make(map[string]string)}
-	args := []string{"go", "build", "-overlay", filepath.Join(dir, "overlay.json")}
+	// Unlike go build, this compiles the programs and does not link them, which is most of the time.
+	args := []string{"go", "list", "-overlay", filepath.Join(dir, "overlay.json"), "-export"}
 	for path, text := range manual(t) {
 		for i, block := range codeBlock.FindAllStringSubmatch(text, -1) {
 			name := fmt.Sprintf("%s-%d", strings.TrimSuffix(filepath.Base(path), ".md"), i+1)
