@@ -47,7 +47,8 @@ func Provider() front.Provider {
 				return nil
 			},
 		},
-		New: newServer,
+		OwnPages: []int{http.StatusForbidden}, // the firewall's
+		New:      newServer,
 	}
 }
 
