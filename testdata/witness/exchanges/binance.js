@@ -1,0 +1,5 @@
+'use strict';
+
+module.exports = {
+  client: (keys) => new (require('ccxt').pro.binance)({ ...keys, options: { fetchMarkets: { types: ['spot'] }, fetchMargins: false } }),
+};
