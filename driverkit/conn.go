@@ -81,7 +81,8 @@ func Connect(p Provider, cfg exchange.Config) (*Conn, error) {
 func (c *Conn) transport() httpx.Provider {
 	p := &c.provider
 	out := httpx.Provider{
-		Name: p.Name, OneBan: p.OneBan, Account: p.Account, NewSigner: p.NewSigner, Header: make(http.Header),
+		Name: p.Name, OneBan: p.OneBan, SkewIsAuth: p.SkewIsAuth, Account: p.Account, NewSigner: p.NewSigner,
+		Header: make(http.Header),
 		Open: func(r httpx.Reply) ([]byte, *exchange.Error) {
 			ep, _ := r.Endpoint.Declared.(*Endpoint)
 			return p.Unwrap(Reply{Endpoint: ep, Status: r.Status, Header: r.Header, Body: r.Body, Sent: r.Sent, codes: p.Codes})

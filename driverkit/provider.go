@@ -47,6 +47,9 @@ type Provider struct {
 	// Serial says that signed calls must arrive in the order in which they were signed, as with rising nonces. They
 	// then go one at a time.
 	Serial bool
+	// SkewIsAuth says that the exchange refuses a stale timestamp just as it does a bad key. The kit then reads the
+	// clock and signs again, and reports ErrAuth only when a call has been refused three times.
+	SkewIsAuth bool
 	// OneBan says that a ban from one of a site's hosts holds for them all.
 	OneBan bool
 	// Overrides are a user's own URLs for single hosts, in the order of Site.Hosts. They win over Config.BaseURL.

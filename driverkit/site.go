@@ -20,7 +20,7 @@ func (p Provider) Site(cfg exchange.Config) (Site, error) {
 		return Site{}, Label(err, p.Name, "new")
 	}
 	site.Hosts, site.Streams = slices.Clone(site.Hosts), slices.Clone(site.Streams)
-	if cfg.BaseURL != "" {
+	if cfg.BaseURL != "" && !known {
 		site.Hosts = slices.Repeat([]string{cfg.BaseURL}, max(len(site.Hosts), 1))
 	}
 	for i, override := range p.Overrides {

@@ -155,6 +155,17 @@ func (s *Scanner) Int() int64 {
 // Millis reads a time in Unix milliseconds, quoted or bare, as [Int.Millis] gives it.
 func (s *Scanner) Millis() time.Time { return Int(s.Int()).Millis() }
 
+// Time reads a time in RFC 3339, and gives it in UTC. Null and "" are the zero Time.
+func (s *Scanner) Time() time.Time {
+	var t time.Time
+	text := s.Text()
+	if len(text) > 0 && t.UnmarshalText(text) != nil {
+		s.fail(errors.New("a time is not in RFC 3339"))
+		return time.Time{}
+	}
+	return t.UTC()
+}
+
 // Decimal reads a number, quoted or bare. Null and "" are faults.
 func (s *Scanner) Decimal() decimal.Decimal {
 	text := s.Text()

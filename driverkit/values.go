@@ -48,6 +48,17 @@ func (i Int) Millis() time.Time { return wire.Int(i).Millis() }
 // Seconds reads i as Unix seconds, as Millis does.
 func (i Int) Seconds() time.Time { return wire.Int(i).Seconds() }
 
+// Time is a time in RFC 3339. It is zero if it is absent, null or "".
+type Time struct{ Value time.Time }
+
+// UnmarshalJSON gives the time in UTC.
+func (t *Time) UnmarshalJSON(data []byte) error {
+	var s Scanner
+	s.Reset(data)
+	t.Value = s.Time()
+	return s.Err()
+}
+
 // Places is a count of decimal places, as the step that it makes. The step is zero if the count is absent, null or "".
 type Places struct{ Step decimal.Decimal }
 

@@ -26,6 +26,9 @@ type Info struct {
 	// Zero: the provider has no client ids.
 	ClientIDLength  int
 	ClientIDSymbols string
+	// WithdrawalUUIDs says that a withdrawal's client id is a UUID in lower case, and that the provider answers a used
+	// one with the earlier withdrawal.
+	WithdrawalUUIDs bool
 	// WritingGets are the paths that write although their method is GET. Case does not matter.
 	WritingGets []string
 	// MarksClosed says that the driver sets Candle.Closed on the provider's word. Otherwise the clock decides.
@@ -79,6 +82,8 @@ type Recovery struct {
 	Margin time.Duration
 	// Forgets is how long an order that ended unfilled stays in lookups. Zero: for good.
 	Forgets time.Duration
+	// ByHistory says that the order history shows every order, so that it can stand in for a ClientIDDriver.
+	ByHistory bool
 	// ActiveOnly says that lookups find nothing on a market that is not Active.
 	ActiveOnly bool
 	// CancelRenames says that a cancel may replace an order's client id.

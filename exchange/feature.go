@@ -127,8 +127,8 @@ func features(d Driver, info Info) []Feature {
 	} {
 		add(f, implements[StreamDriver](d) && slices.Contains(info.Features, f))
 	}
-	add(FeatureNotPlaced, info.Recovery.Margin > 0 && info.ClientIDLength > 0 &&
-		implements[ClockDriver](d) && implements[ClientIDDriver](d))
+	findsAll := implements[ClientIDDriver](d) || (info.Recovery.ByHistory && implements[OrderHistoryDriver](d))
+	add(FeatureNotPlaced, info.Recovery.Margin > 0 && info.ClientIDLength > 0 && implements[ClockDriver](d) && findsAll)
 	return slices.DeleteFunc(list, func(f Feature) bool { return slices.Contains(info.Lacks, f) })
 }
 

@@ -5,6 +5,8 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -171,7 +173,7 @@ func (c *Client) strayWithdrawalReply(r *WithdrawRequest, t *Transfer, err error
 		return notFound(err) && asError(err).Code != ""
 	}
 	repeated := !c.claims.addWithdrawal(t.ID)
-	return repeated && t.ClientID == ""
+	return repeated && (t.ClientID == "" || c.info.WithdrawalUUIDs)
 }
 
 // checkWithdrawal completes r and gives its network.
@@ -184,14 +186,11 @@ func (c *Client) checkWithdrawal(ctx context.Context, r *WithdrawRequest) (n Net
 	if err == nil && r.Memo != "" {
 		err = cmp.Or(c.need(FeatureMemo, "nothing was sent, since funds may be lost without it"), checkLongText("memo", r.Memo))
 	}
-	if err == nil && r.ClientID != "" {
-		err = c.checkClientID(r.ClientID, FeatureWithdrawClientID)
+	if err == nil {
+		r.ClientID, err = c.withdrawalID(r.ClientID)
 	}
 	if err != nil {
 		return n, err
-	}
-	if r.ClientID == "" && c.Supports(FeatureWithdrawClientID) {
-		r.ClientID = c.clientID(rand.Text())
 	}
 
 	if n, err = c.network(ctx, r.Asset, r.Network); err != nil {
@@ -205,6 +204,33 @@ func (c *Client) checkWithdrawal(ctx context.Context, r *WithdrawRequest) (n Net
 		return n, refusef(errors.ErrUnsupported, "a memo cannot travel on %s: check the network, or drop the memo", n.Name)
 	}
 	return n, checkRule(num.Rule{Step: n.AmountStep, Min: n.MinAmount, Max: n.MaxAmount}, "amount", r.Amount, r.Asset+" on "+n.Name)
+}
+
+var lowerUUID = regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`)
+
+// withdrawalID checks the caller's client id, or else makes one up where the provider has them.
+func (c *Client) withdrawalID(given string) (string, error) {
+	uuids := c.info.WithdrawalUUIDs
+	switch {
+	case given != "" && !uuids:
+		return given, c.checkClientID(given, FeatureWithdrawClientID)
+	case given != "" && !lowerUUID.MatchString(given):
+		return "", refusef(ErrInvalid, "client id %.40q is not valid: use a UUID in lower case, or leave it empty", given)
+	case given != "" || !c.Supports(FeatureWithdrawClientID):
+		return given, nil
+	case uuids:
+		return randomUUID(), nil
+	}
+	return c.clientID(rand.Text()), nil
+}
+
+// randomUUID gives one of version 4.
+func randomUUID() string {
+	var b [16]byte
+	_, _ = rand.Read(b[:]) // it cannot fail
+	b[6] = b[6]&0x0f | 0x40
+	b[8] = b[8]&0x3f | 0x80
+	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 }
 
 // maxLongText bounds an address or a memo. A Lightning invoice with routing hints has over a thousand characters.

@@ -89,6 +89,8 @@ func (e *Engine) need(m *market, r *Request, p *plan) decimal.Decimal {
 		return e.withFee(m, p.cost)
 	case r.Shrink:
 		return p.amount
+	case r.FeeIncluded && r.QuoteAmount.IsPositive():
+		return r.QuoteAmount
 	case r.Side == exchange.Buy:
 		return e.withFee(m, decimal.Max(p.cost, r.QuoteAmount))
 	}

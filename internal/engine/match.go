@@ -42,7 +42,10 @@ func (e *Engine) match(m *market, r *Request, budget decimal.NullDecimal) (p pla
 			return p
 		}
 		want := r.Amount.Sub(p.amount)
-		if r.QuoteAmount.IsPositive() {
+		switch {
+		case r.QuoteAmount.IsPositive() && r.FeeIncluded:
+			want = m.amountFor(r.QuoteAmount.Sub(e.withFee(m, p.cost)), e.withFee(m, price))
+		case r.QuoteAmount.IsPositive():
 			want = m.amountFor(r.QuoteAmount.Sub(p.cost), price)
 		}
 		amount := decimal.Min(want, maker.left)

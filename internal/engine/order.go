@@ -22,6 +22,8 @@ type Request struct {
 	// FlatFee, if it names an asset, replaces the market's rates. It is reserved whole with the order, and each fill
 	// pays its share of Amount, cut to the asset's decimals. Otherwise a fill pays its rate in the asset received.
 	FlatFee exchange.Fee
+	// FeeIncluded makes a buy's QuoteAmount pay for its fee too, under Options.FeeInQuote.
+	FeeIncluded bool
 	// RefuseTaker refuses a post-only order that would trade (ErrWouldTake). Otherwise it is stored as cancelled.
 	RefuseTaker bool
 	// Shrink fills as much of a market order as the funds pay for, and calls that filled.

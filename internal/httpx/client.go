@@ -30,6 +30,8 @@ type Provider struct {
 	Hosts []Host
 	// Serial says that signed calls are signed and sent one at a time.
 	Serial bool
+	// SkewIsAuth says that a stale timestamp is refused just as a bad key is.
+	SkewIsAuth bool
 	// OneBan says that a ban from one host pauses them all.
 	OneBan bool
 	// OrderRateCode is the code, if any, that refuses only for the account's count of orders. It pauses the endpoint's

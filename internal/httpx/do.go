@@ -32,6 +32,8 @@ type call struct {
 	attempt int
 	renewed bool // a token has been renewed
 	doubt   bool // a write may have taken effect
+	// authRefusals counts the refusals of the key, where those may be the clock's fault.
+	authRefusals int
 	// timedOut says that the provider reported a timeout of its own, on any attempt.
 	timedOut bool
 	// partial is the payload that came with the last attempt's error, if any.

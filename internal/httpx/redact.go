@@ -16,6 +16,8 @@ import (
 const (
 	// maxMessage bounds the provider's text in an error, in characters.
 	maxMessage = 300
+	// maxCode bounds its code, which some providers spell out in words.
+	maxCode = 100
 	// minSecret keeps a toy secret such as "key" from garbling every message.
 	minSecret = 6
 )
@@ -49,7 +51,7 @@ func (c *Client) Secrets() []string { return c.secrets() }
 // Redact takes the secrets out of an error, which it changes, and makes its text short and printable.
 func Redact(e *exchange.Error, secrets []string) *exchange.Error {
 	mask := masker(secrets)
-	e.Message, e.Code = tidy(mask(e.Message), maxMessage), tidy(mask(e.Code), 40)
+	e.Message, e.Code = tidy(mask(e.Message), maxMessage), tidy(mask(e.Code), maxCode)
 	if e.Err != nil && leaks(e.Err, mask) {
 		e.Err = errors.New(tidy(mask(e.Err.Error()), maxMessage))
 	}

@@ -28,6 +28,9 @@ const (
 	maxFailure = 64 << 10
 	// maxPooled keeps a rare large buffer from staying in memory.
 	maxPooled = 1 << 20
+	// maxAuthRefusals is when the key is blamed, if a refusal can also mean a stale timestamp: one for the clock, and one
+	// for the stray refusals that such a provider sends to good keys.
+	maxAuthRefusals = 3
 	// maxLead is how far the clock may be corrected backwards under a prepared order before the order is stale.
 	maxLead = 500 * time.Millisecond
 )
@@ -202,6 +205,12 @@ func (c *Client) receive(caller, ctx context.Context, k *call, a *attempt, resp 
 	if e.Is(exchange.ErrAuth) && c.provider.Clock == nil && k.signer != nil && c.clock.farFrom(a.date) {
 		// A provider with no clock to ask may also have no code of its own for a stale timestamp.
 		if _, token := k.signer.(auth.TokenSigner); !token && k.attempt == 1 {
+			e.Kind = exchange.ErrClockSkew
+		}
+	}
+	if e.Is(exchange.ErrAuth) && e.NoEffect && c.provider.SkewIsAuth && k.signer != nil {
+		k.authRefusals++
+		if k.authRefusals < maxAuthRefusals {
 			e.Kind = exchange.ErrClockSkew
 		}
 	}
