@@ -20,7 +20,9 @@ func (p Provider) Site(cfg exchange.Config) (Site, error) {
 		return Site{}, Label(err, p.Name, "new")
 	}
 	site.Hosts, site.Streams = slices.Clone(site.Hosts), slices.Clone(site.Streams)
-	if cfg.BaseURL != "" && !known {
+	if known {
+		site.Hosts[0] = cfg.BaseURL
+	} else if cfg.BaseURL != "" {
 		site.Hosts = slices.Repeat([]string{cfg.BaseURL}, max(len(site.Hosts), 1))
 	}
 	for i, override := range p.Overrides {
