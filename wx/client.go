@@ -161,7 +161,8 @@ var (
 	holdingsLimits  = []driverkit.Limit{{Name: "holdings", Max: 17, Per: time.Minute}, nodeLimit}
 	broadcastLimits = []driverkit.Limit{{Name: "broadcast", Max: 2, Per: time.Second}, nodeLimit}
 
-	matcherLimits = []driverkit.Limit{{Name: "matcher", Max: 20, Per: time.Second, Spare: 3}}
+	// An order takes up to three requests, so each class leaves that many to the one above it.
+	matcherLimits = []driverkit.Limit{{Name: "matcher", Max: 20, Per: time.Second, Spare: 5}}
 	dataLimits    = []driverkit.Limit{{Name: "data", Max: 10, Per: time.Second}}
 	gatewayLimits = []driverkit.Limit{{Name: "gateway", Max: 10, Per: time.Second}}
 	siteLimits    = []driverkit.Limit{{Name: "site", Max: 10, Per: time.Second}}

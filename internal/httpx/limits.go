@@ -122,8 +122,8 @@ func (c *Client) costs(k *call, class urgent.Class, pause string) []exchange.Cos
 		} else {
 			costs[at].Weight += cost.Weight
 		}
-		if class == urgent.Reading && limit.Spare > 0 {
-			costs[at].Limit = min(max(limit.Max-limit.Spare, costs[at].Weight), limit.Max)
+		if spare := limit.spareFor(class); spare > 0 {
+			costs[at].Limit = min(max(limit.Max-spare, costs[at].Weight), limit.Max)
 		}
 	}
 	costs = append(costs, exchange.Cost{Bucket: pause})
@@ -326,4 +326,16 @@ func (l *limits) note(ctx context.Context, err error) {
 	if err != nil && l.log != nil {
 		l.log.WarnContext(ctx, "the limiter could not be updated", "error", err)
 	}
+}
+
+// spareFor is how much of the budget a class leaves alone, beyond what the limiter makes it leave.
+func (l *Limit) spareFor(class urgent.Class) int {
+	switch class {
+	case urgent.Reading:
+		return l.Spare
+	case urgent.Trading:
+		return l.Spare / 2
+	case urgent.Urgent:
+	}
+	return 0
 }

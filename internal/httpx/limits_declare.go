@@ -14,8 +14,8 @@ type Limit struct {
 	Fixed bool
 	// Decay is the time in which a counter falls by 1. It takes the place of Per.
 	Decay time.Duration
-	// Spare is taken off Max for readers. They leave a tenth in any case, but the tenth of a small budget that orders
-	// share has no room for both an order and a cancel.
+	// Spare is taken off Max for readers, and half of it for orders. Readers leave a tenth in any case, but the tenth
+	// of a small budget has no room for all the requests of an order and of an urgent exit.
 	Spare int
 
 	ByAccount bool // otherwise by IP address
