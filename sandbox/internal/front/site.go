@@ -61,7 +61,7 @@ func (s *Site) build(p Provider, started time.Time) error {
 	if p.Engine != nil {
 		opts := *p.Engine
 		if !s.Limiter.Enforced {
-			opts.MaxOpen, opts.MaxOpenPerMarket = 0, 0
+			opts.MaxOpen, opts.MaxOpenPerMarket, opts.MaxStopsPerMarket = 0, 0, 0
 		}
 		s.Engine = engine.New(opts, func() time.Time {
 			if !s.built.Load() {
