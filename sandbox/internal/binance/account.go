@@ -1,252 +1,160 @@
 package binance
 
 import (
+	"cmp"
 	"math"
-	"strconv"
+	"slices"
 	"time"
+
+	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
-	"github.com/shopspring/decimal"
 )
 
+type balanceRow struct {
+	Asset  string `json:"asset"`
+	Free   string `json:"free"`
+	Locked string `json:"locked"`
+}
+
+func toBalance(b exchange.Balance) balanceRow {
+	return balanceRow{b.Asset, fixed(b.Available), fixed(b.Locked)}
+}
+
+type rates struct {
+	Maker  string `json:"maker"`
+	Taker  string `json:"taker"`
+	Buyer  string `json:"buyer"`
+	Seller string `json:"seller"`
+}
+
+func toRates(m engine.Market) rates {
+	return rates{fixed(m.MakerFee.Decimal), fixed(m.TakerFee.Decimal), fixed(decimal.Zero), fixed(decimal.Zero)}
+}
+
+// account gives the first market's fee rates for those of the account.
 func (s *server) account(c call) (any, error) {
-	type balance struct {
-		Asset  string `json:"asset"`
-		Free   string `json:"free"`
-		Locked string `json:"locked"`
-	}
-	type rates struct {
-		Maker  string `json:"maker"`
-		Taker  string `json:"taker"`
-		Buyer  string `json:"buyer"`
-		Seller string `json:"seller"`
-	}
-	balances := s.Engine.Balances(engine.Trading)
+	statement := s.Engine.Statement(engine.Trading)
+	balances := statement.Balances
 	if !c.flag("omitZeroBalances", false) {
-		held := map[string]bool{}
-		for _, b := range balances {
-			held[b.Asset] = true
-		}
 		for _, a := range s.Engine.Assets() {
-			if !held[a.Name] {
+			if _, held := statement.ByAsset[a.Name]; !held {
 				balances = append(balances, exchange.Balance{Asset: a.Name})
 			}
 		}
 	}
-	fee, none := decimal.New(feePoints, -4), fixed(decimal.Zero)
+	first := s.Engine.Markets()[0]
 	return struct {
-		MakerCommission  int       `json:"makerCommission"`
-		TakerCommission  int       `json:"takerCommission"`
-		BuyerCommission  int       `json:"buyerCommission"`
-		SellerCommission int       `json:"sellerCommission"`
-		CommissionRates  rates     `json:"commissionRates"`
-		CanTrade         bool      `json:"canTrade"`
-		CanWithdraw      bool      `json:"canWithdraw"`
-		CanDeposit       bool      `json:"canDeposit"`
-		UpdateTime       int64     `json:"updateTime"`
-		AccountType      string    `json:"accountType"`
-		Balances         []balance `json:"balances"`
-		Permissions      []string  `json:"permissions"`
-		UID              int64     `json:"uid"`
+		MakerCommission  int64        `json:"makerCommission"`
+		TakerCommission  int64        `json:"takerCommission"`
+		BuyerCommission  int          `json:"buyerCommission"`
+		SellerCommission int          `json:"sellerCommission"`
+		CommissionRates  rates        `json:"commissionRates"`
+		CanTrade         bool         `json:"canTrade"`
+		CanWithdraw      bool         `json:"canWithdraw"`
+		CanDeposit       bool         `json:"canDeposit"`
+		UpdateTime       int64        `json:"updateTime"`
+		AccountType      string       `json:"accountType"`
+		Balances         []balanceRow `json:"balances"`
+		Permissions      []string     `json:"permissions"`
+		UID              int64        `json:"uid"`
 	}{
-		MakerCommission: feePoints, TakerCommission: feePoints, CommissionRates: rates{fixed(fee), fixed(fee), none, none},
-		CanTrade: true, CanWithdraw: true, CanDeposit: true, UpdateTime: c.Now.UnixMilli(), AccountType: "SPOT",
-		Balances: front.Map(balances, func(b exchange.Balance) balance {
-			return balance{b.Asset, fixed(b.Available), fixed(b.Locked)}
-		}),
+		MakerCommission: first.MakerFee.Decimal.Shift(4).IntPart(), TakerCommission: first.TakerFee.Decimal.Shift(4).IntPart(),
+		CommissionRates: toRates(first), CanTrade: true, CanWithdraw: true, CanDeposit: true,
+		UpdateTime: statement.Updated.UnixMilli(), AccountType: "SPOT", Balances: front.Map(balances, toBalance),
 		Permissions: []string{"SPOT"}, UID: 100_000_001,
 	}, nil
 }
 
-type networkRow struct {
-	Coin                    string          `json:"coin"`
-	Network                 string          `json:"network"`
-	Name                    string          `json:"name"`
-	IsDefault               bool            `json:"isDefault"`
-	DepositEnable           bool            `json:"depositEnable"`
-	WithdrawEnable          bool            `json:"withdrawEnable"`
-	WithdrawFee             decimal.Decimal `json:"withdrawFee"`
-	WithdrawMin             decimal.Decimal `json:"withdrawMin"`
-	WithdrawMax             string          `json:"withdrawMax"`
-	WithdrawIntegerMultiple decimal.Decimal `json:"withdrawIntegerMultiple"`
-	AddressRegex            string          `json:"addressRegex"`
-	MemoRegex               string          `json:"memoRegex"`
-	SameAddress             bool            `json:"sameAddress"`
-	MinConfirm              int             `json:"minConfirm"`
-	Busy                    bool            `json:"busy"`
-}
-
-type coinRow struct {
-	Coin              string          `json:"coin"`
-	Name              string          `json:"name"`
-	DepositAllEnable  bool            `json:"depositAllEnable"`
-	WithdrawAllEnable bool            `json:"withdrawAllEnable"`
-	Trading           bool            `json:"trading"`
-	IsLegalMoney      bool            `json:"isLegalMoney"`
-	Free              decimal.Decimal `json:"free"`
-	Locked            decimal.Decimal `json:"locked"`
-	NetworkList       []networkRow    `json:"networkList"`
-}
-
-func (s *server) coins(call) (any, error) {
-	return front.Map(s.Engine.Assets(), func(a engine.Asset) coinRow {
-		b := s.Engine.Balance(engine.Trading, a.Name)
-		networks := front.Map(a.Networks, func(n engine.Network) networkRow {
-			row := networkRow{
-				Coin: a.Name, Network: n.Name, Name: n.Name, IsDefault: n.Name == a.Networks[0].Name,
-				DepositEnable: true, WithdrawEnable: true, WithdrawFee: n.Fee,
-				WithdrawMin: n.MinAmount.Add(n.Fee), // of the amount that is asked for, which includes the fee
-				WithdrawMax: "9999999999", WithdrawIntegerMultiple: decimal.New(1, -a.Decimals),
-				AddressRegex: `^\S+$`, SameAddress: n.Memo != "", MinConfirm: 1,
-			}
-			if row.SameAddress {
-				row.MemoRegex = "^.+$"
-			}
-			return row
-		})
-		return coinRow{a.Name, a.Name, true, true, true, false, b.Available, b.Locked, networks}
-	}), nil
-}
-
-// network reads the required coin, and its network, which has a default.
-func (s *server) network(c call) (engine.Network, error) {
-	a, ok := s.Engine.Asset(c.Need("coin"))
-	switch {
-	case c.Err != nil:
-		return engine.Network{}, c.Err
-	case !ok:
-		return engine.Network{}, errCoin
+func (s *server) commission(c call) (any, error) {
+	type discount struct {
+		EnabledForAccount bool   `json:"enabledForAccount"`
+		EnabledForSymbol  bool   `json:"enabledForSymbol"`
+		DiscountAsset     string `json:"discountAsset"`
+		Discount          string `json:"discount"`
 	}
-	n, ok := a.Network(c.Get("network"))
-	if !ok {
-		return n, errNetwork
-	}
-	return n, nil
-}
-
-func (s *server) depositAddress(c call) (any, error) {
-	n, err := s.network(c)
+	m, err := s.market(c)
+	none := toRates(engine.Market{})
 	return struct {
-		Address string `json:"address"`
-		Coin    string `json:"coin"`
-		Tag     string `json:"tag"`
-		URL     string `json:"url"`
-	}{Address: n.Address, Coin: c.Get("coin"), Tag: n.Memo}, err
+		Symbol   string   `json:"symbol"`
+		Standard rates    `json:"standardCommission"`
+		Special  rates    `json:"specialCommission"`
+		Tax      rates    `json:"taxCommission"`
+		Discount discount `json:"discount"`
+	}{m.ID, toRates(m), none, none, discount{DiscountAsset: "BNB", Discount: "0.75000000"}}, err
 }
 
-// withdraw takes the fee out of the amount.
-func (s *server) withdraw(c call) (any, error) {
-	address, amount := c.Need("address"), c.number("amount")
-	from := front.OneOf(c.Params, "walletType",
-		map[string]engine.Account{"": engine.Trading, "0": engine.Trading, "1": engine.Funding})
-	n, err := s.network(c)
-	if err != nil {
-		return nil, err
+func (s *server) tradeFees(c call) (any, error) {
+	type row struct {
+		Symbol string          `json:"symbol"`
+		Maker  decimal.Decimal `json:"makerCommission"`
+		Taker  decimal.Decimal `json:"takerCommission"`
 	}
-	if amount.LessThanOrEqual(n.Fee) {
-		return nil, word(engine.ErrAmountSmall, withdrawalWordings)
-	}
-	t, err := s.Engine.Withdraw(engine.Withdrawal{From: from, Data: from, WithdrawRequest: exchange.WithdrawRequest{
-		Asset: c.Get("coin"), Network: n.Name, Address: address, Memo: c.Get("addressTag"), Amount: amount.Sub(n.Fee),
-		ClientID: c.Get("withdrawOrderId"),
-	}})
-	if err != nil {
-		return nil, word(err, withdrawalWordings)
-	}
+	markets, err := s.markets(c)
+	return front.Map(markets, func(m engine.Market) row { return row{m.ID, m.MakerFee.Decimal, m.TakerFee.Decimal} }), err
+}
+
+func (s *server) restrictions(call) (any, error) {
+	may := s.Engine.Permissions()
 	return struct {
-		ID string `json:"id"`
-	}{t.ID}, nil
+		IPRestrict       bool `json:"ipRestrict"`
+		Reading          bool `json:"enableReading"`
+		Trading          bool `json:"enableSpotAndMarginTrading"`
+		Withdrawals      bool `json:"enableWithdrawals"`
+		Transfer         bool `json:"permitsUniversalTransfer"`
+		InternalTransfer bool `json:"enableInternalTransfer"`
+	}{Reading: may.Read, Trading: may.Trade, Withdrawals: may.Withdraw, Transfer: may.Trade}, nil
 }
 
-// transferListing reads a page of a history, newest first. A missing end is now, and a missing start the earliest
-// that the span allows.
-func (c call) transferListing(days int) (engine.Query, error) {
-	span := time.Duration(days) * engine.Day
-	q := engine.Query{
-		Of: c.Get("coin"), Newest: true, Offset: c.Int("offset", 0, 0, math.MaxInt32), Limit: c.Int("limit", 1000, 1, 1000),
-	}
-	if q.Since, q.Until = c.Span("startTime", "endTime"); q.Until.IsZero() {
-		q.Until = time.UnixMilli(c.Now.UnixMilli() + 1)
-	}
-	if q.Since.IsZero() {
-		q.Since = q.Until.Add(-span)
-	}
-	if longerThan(q, span) {
-		return q, invalid(-4047, "Time interval must be within 0-%d days", days)
-	}
-	return q, nil
-}
-
-// The statuses of a finished transfer.
-const (
-	depositDone    = 1
-	withdrawalDone = 6
-)
-
-type transferRow struct {
-	ID           string          `json:"id"`
-	Amount       decimal.Decimal `json:"amount"`
-	Coin         string          `json:"coin"`
-	Network      string          `json:"network"`
-	Status       int             `json:"status"`
-	Address      string          `json:"address"`
-	TxID         string          `json:"txId"`
-	TransferType int             `json:"transferType"`
-	WalletType   int             `json:"walletType"`
-}
-
-func toTransfer(t engine.Transfer, status int) transferRow {
-	row := transferRow{
-		ID: t.ID, Amount: t.Amount, Coin: t.Asset, Network: t.Network, Status: status, Address: t.Address, TxID: t.TxID,
-	}
-	if t.Data == engine.Funding {
-		row.WalletType = 1
-	}
-	return row
-}
-
-func (s *server) deposits(c call) (any, error) {
+func (s *server) fundingAssets(c call) (any, error) {
 	type row struct {
-		transferRow
-		AddressTag    string `json:"addressTag"`
-		InsertTime    int64  `json:"insertTime"`
-		ConfirmTimes  string `json:"confirmTimes"`
-		UnlockConfirm int    `json:"unlockConfirm"`
+		balanceRow
+		Freeze      string `json:"freeze"`
+		Withdrawing string `json:"withdrawing"`
 	}
-	q, err := c.transferListing(90)
-	page := s.Engine.Deposits(q, func(t *engine.Transfer) bool {
-		return c.Matches("status", strconv.Itoa(depositDone)) && c.Matches("txId", t.TxID)
-	})
-	return front.Map(page.Rows, func(t engine.Transfer) row {
-		return row{toTransfer(t, depositDone), t.Memo, t.Time.UnixMilli(), "1/1", 0}
-	}), err
+	held := slices.DeleteFunc(s.Engine.Balances(engine.Funding), func(b exchange.Balance) bool { return !c.Matches("asset", b.Asset) })
+	return front.Map(held, func(b exchange.Balance) row { return row{toBalance(b), "0", "0"} }), nil
 }
 
-// withdrawals shows the amount that arrived, with the fee beside it.
-func (s *server) withdrawals(c call) (any, error) {
+var directions = map[string]engine.Move{
+	"MAIN_FUNDING": {From: engine.Trading, To: engine.Funding},
+	"FUNDING_MAIN": {From: engine.Funding, To: engine.Trading},
+}
+
+func (s *server) transfer(c call) (any, error) {
+	move := front.OneOf(c.Params, "type", directions)
+	move.Asset, move.Amount = c.Need("asset"), c.number("amount")
+	if c.Err != nil {
+		return nil, c.Err
+	}
+	move, err := s.Engine.Move(move)
+	return struct {
+		TranID int64 `json:"tranId"`
+	}{firstTransferID + move.Seq}, reword(err, transferWordings)
+}
+
+// transfers lists one direction, newest first, and leaves out rows when there are none.
+func (s *server) transfers(c call) (any, error) {
 	type row struct {
-		transferRow
-		AddressTag      string          `json:"addressTag,omitempty"`
-		WithdrawOrderID string          `json:"withdrawOrderId,omitempty"`
-		TransactionFee  decimal.Decimal `json:"transactionFee"`
-		ApplyTime       string          `json:"applyTime"`
-		CompleteTime    string          `json:"completeTime"`
-		Info            string          `json:"info"`
-		ConfirmNo       int             `json:"confirmNo"`
+		Asset     string          `json:"asset"`
+		Amount    decimal.Decimal `json:"amount"`
+		Type      string          `json:"type"`
+		Status    string          `json:"status"`
+		TranID    int64           `json:"tranId"`
+		Timestamp int64           `json:"timestamp"`
 	}
-	days := 90
-	if c.Has("withdrawOrderId") {
-		days = 7
-	}
-	q, err := c.transferListing(days)
-	page := s.Engine.Withdrawals(q, func(t *engine.Transfer) bool {
-		return c.Matches("status", strconv.Itoa(withdrawalDone)) && c.Matches("withdrawOrderId", t.ClientID) &&
-			c.Lists("idList", t.ID)
-	})
-	return front.Map(page.Rows, func(t engine.Transfer) row {
-		at := t.Time.Format(time.DateTime)
-		return row{toTransfer(t, withdrawalDone), t.Memo, t.ClientID, t.Fee.Amount, at, at, "", 1}
-	}), err
+	direction := front.OneOf(c.Params, "type", directions)
+	q := engine.Query{Newest: true, Count: true, Limit: c.Int("size", 10, 1, 100)}
+	q.Offset = (c.Int("current", 1, 1, math.MaxInt16) - 1) * q.Limit
+	q.Since, q.Until = c.Span("startTime", "endTime")
+	q.Since = cmp.Or(q.Since, cmp.Or(q.Until, c.Now).Add(-7*24*time.Hour))
+	page := s.Engine.Moves(q, func(m *engine.Move) bool { return m.From == direction.From })
+	return struct {
+		Total int   `json:"total"`
+		Rows  []row `json:"rows,omitempty"`
+	}{page.Total, front.Map(page.Rows, func(m engine.Move) row {
+		return row{m.Asset, m.Amount, c.Get("type"), "CONFIRMED", firstTransferID + m.Seq, m.Time.UnixMilli()}
+	})}, nil
 }

@@ -9,24 +9,22 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
+	"sync"
 	"time"
+
+	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
-	"github.com/shopspring/decimal"
 )
 
 // Ids start high, as real ones do. Those that travel as numbers stay far under 2^53, which JavaScript clients need.
 const (
-	firstOrderID   = 40_000_000_000
-	firstFillID    = 5_000_000_000
-	firstDepositID = 4_000_000_000_000_000_000
+	firstOrderID    = 40_000_000_000
+	firstTransferID = 13_000_000_000
+	firstDepositID  = 4_000_000_000_000_000_000
 )
-
-// feePoints is the fee of a trade, in hundredths of a percent.
-const feePoints = 10
 
 // Provider describes the simulated Binance.
 func Provider() front.Provider {
@@ -34,151 +32,148 @@ func Provider() front.Provider {
 		Name:        "binance",
 		Credentials: auth.Credentials{Key: "sandbox-binance-key", Secret: "sandbox-binance-secret"},
 		Engine: &engine.Options{
-			Fee:       decimal.New(feePoints, -4),
+			Fee:       decimal.New(1, -3),
 			OrderID:   engine.IDsFrom(firstOrderID),
 			DepositID: engine.IDsFrom(firstDepositID),
 			WithdrawalID: func(seq int64, _ time.Time) string {
 				return fmt.Sprintf("%.16x", sha256.Sum256(strconv.AppendInt(nil, seq, 10)))
 			},
 			Networks:         map[string]string{"ERC20": "ETH", "TRC20": "TRX"},
-			MaxOpenPerMarket: maxOpen,
+			MaxOpenPerMarket: maxOpen, MaxStopsPerMarket: maxStops,
 			List: func(m *engine.Market) error {
 				m.ID = cmp.Or(m.ID, m.Base+m.Quote)
 				return nil
 			},
 		},
-		OwnPages: []int{http.StatusForbidden}, // the firewall's
-		New:      newServer,
+		OwnPages: []int{http.StatusForbidden},
+		Declare:  declare,
 	}
 }
 
 type server struct {
 	front.Env
-	keys      map[string]verifier
-	ban       ban
-	snapshots atomic.Int64
+	keys     map[string]verifier
+	ban      ban
+	amending sync.Mutex // held from reading an order's amendments to adding one
 }
 
-func newServer(env front.Env) (front.Front, error) {
+func declare(env front.Env) (front.API, error) {
 	for _, m := range env.Engine.Markets() {
 		m.MinPrice, m.MinAmount, m.MinCost = m.PriceStep, m.AmountStep, decimal.NewFromInt(5)
 		if err := env.Engine.AddMarket(m.Market); err != nil {
-			return nil, err
+			return front.API{}, err
 		}
 	}
 	keys, err := demoKeys(env.Credentials)
-	return &server{Env: env, keys: keys}, err
+	s := &server{Env: env, keys: keys}
+	return front.API{
+		Endpoints: slices.Concat(
+			front.Under("/api/v3", slices.Concat(s.marketEndpoints(), s.tradeEndpoints())...), s.walletEndpoints()),
+		Sockets:      append(s.marketSockets(), s.accountSocket()),
+		Read:         readParams,
+		Authenticate: s.authenticate,
+		Refuse:       refuse,
+		Around:       s.meter,
+	}, err
 }
 
-// call is a request with its parameters read, and its signature checked if it needs one.
-type call struct {
-	*front.Request
-	*front.Params
-	deadline time.Time // the end of recvWindow
+// call is a request, with Binance's ways of reading its parameters.
+type call struct{ *front.Request }
+
+type handler func(call) (any, error)
+
+// taking refuses any parameter but those in takes, which has spaces between them.
+func taking(takes string, handle handler) front.Handler {
+	names := strings.Fields(takes)
+	return func(r *front.Request) (any, error) {
+		read := 0
+		for _, name := range names {
+			if _, sent := r.Values[name]; sent {
+				read++
+			}
+		}
+		if read < len(r.Values) {
+			return nil, invalid(-1104, "Not all sent parameters were read; read '%d' parameter(s) but was sent '%d'.", read, len(r.Values))
+		}
+		return handle(call{r})
+	}
 }
 
-// endpoint declares a route.
-type endpoint struct {
-	pattern string
-	class   front.Class
-	weigh   weigher
-	takes   string // every parameter but those of the signature, with spaces between
-	handle  func(call) (any, error)
+func public(pattern string, weigh weigher, handle handler, takes string) front.Endpoint {
+	return front.Public(pattern, taking(takes, handle)).Weighed(weigh)
 }
 
-func (s *server) Routes() []front.Route {
+func private(pattern string, class front.Class, weigh weigher, handle handler, takes string) front.Endpoint {
+	return front.Private(pattern, class, taking(takes+" timestamp recvWindow signature", handle)).Weighed(weigh)
+}
+
+// span names the parameters of a list that can be asked for by time.
+const span = " startTime endTime limit"
+
+func (s *server) marketEndpoints() []front.Endpoint {
+	return []front.Endpoint{
+		public("GET /ping", weight(1), func(call) (any, error) { return struct{}{}, nil }, ""),
+		public("GET /time", weight(1), serverTime, ""),
+		public("GET /exchangeInfo", weight(20), s.info, "symbol symbols showPermissionSets symbolStatus"),
+		public("GET /ticker/24hr", tickerWeight, s.tickers, "symbol symbols"),
+		public("GET /depth", depthWeight, s.depth, "symbol limit").As(front.Depth),
+		public("GET /trades", weight(25), s.trades, "symbol limit"),
+		public("GET /historicalTrades", weight(25), s.trades, "symbol fromId limit"),
+		public("GET /aggTrades", weight(4), s.aggTrades, "symbol fromId"+span),
+		public("GET /klines", weight(2), s.klines, "symbol interval"+span),
+	}
+}
+
+func (s *server) tradeEndpoints() []front.Endpoint {
 	const (
-		span     = " startTime endTime limit"
 		oneOrder = "symbol orderId origClientOrderId"
-		newOrder = "symbol side type timeInForce quantity quoteOrderQty price newClientOrderId newOrderRespType " +
-			"selfTradePreventionMode stopPrice trailingDelta icebergQty"
-		replace = newOrder + " cancelReplaceMode cancelOrderId cancelOrigClientOrderId cancelNewClientOrderId"
-		history = "coin status offset" + span
+		placing  = "symbol side quantity newOrderRespType selfTradePreventionMode"
+		newOrder = placing + " type timeInForce quoteOrderQty price newClientOrderId stopPrice trailingDelta icebergQty"
+		replace  = newOrder + " cancelReplaceMode cancelOrderId cancelOrigClientOrderId cancelNewClientOrderId cancelRestrictions"
+		oldOCO   = placing + " listClientOrderId price limitClientOrderId stopPrice stopLimitPrice stopLimitTimeInForce stopClientOrderId"
 	)
-	public := []endpoint{
-		{"GET /api/v3/ping", front.Read, weight(1), "", func(call) (any, error) { return struct{}{}, nil }},
-		{"GET /api/v3/time", front.Read, weight(1), "", serverTime},
-		{"GET /api/v3/exchangeInfo", front.Read, weight(20), "symbol symbols showPermissionSets symbolStatus", s.info},
-		{"GET /api/v3/ticker/24hr", front.Read, tickerWeight, "symbol symbols", s.tickers},
-		{"GET /api/v3/depth", front.Read, depthWeight, "symbol limit", s.depth},
-		{"GET /api/v3/trades", front.Read, weight(25), "symbol limit", s.trades},
-		{"GET /api/v3/aggTrades", front.Read, weight(4), "symbol fromId" + span, s.aggTrades},
-		{"GET /api/v3/klines", front.Read, weight(2), "symbol interval" + span, s.klines},
-	}
-	signed := []endpoint{
-		{"POST /api/v3/order", front.Place, weight(1), newOrder, s.place},
-		{"POST /api/v3/order/test", front.Read, weight(1), newOrder, s.testOrder},
-		{"POST /api/v3/order/cancelReplace", front.Place, weight(1), replace, s.cancelReplace},
-		{"DELETE /api/v3/order", front.Cancel, weight(1), oneOrder + " newClientOrderId", s.cancel},
-		{"DELETE /api/v3/openOrders", front.Cancel, weight(1), "symbol", s.cancelAll},
-		{"GET /api/v3/order", front.Lookup, weight(4), oneOrder, s.order},
-		{"GET /api/v3/openOrders", front.Lookup, lighterWith("symbol", 6, 80), "symbol", s.openOrders},
-		{"GET /api/v3/allOrders", front.Lookup, weight(20), "symbol orderId" + span, s.allOrders},
-		{"GET /api/v3/myTrades", front.Read, lighterWith("orderId", 5, 20), "symbol orderId fromId" + span, s.myTrades},
-		{"GET /api/v3/account", front.Read, weight(20), "omitZeroBalances", s.account},
+	oco := placing + " listClientOrderId " + legNames("above").all() + " " + legNames("below").all()
+	return []front.Endpoint{
+		private("POST /order", front.Place, weight(1), s.place, newOrder),
+		private("POST /order/test", front.Read, weight(1), s.testOrder, newOrder),
+		private("POST /order/cancelReplace", front.Place, weight(1), s.cancelReplace, replace),
+		private("PUT /order/amend/keepPriority", front.Amend, weight(4), s.amend, oneOrder+" newQty newClientOrderId"),
+		private("DELETE /order", front.Cancel, weight(1), s.cancel, oneOrder+" newClientOrderId cancelRestrictions"),
+		private("DELETE /openOrders", front.Cancel, weight(1), s.cancelAll, "symbol"),
+		private("GET /order", front.Lookup, weight(4), s.order, oneOrder),
+		private("GET /order/amendments", front.Read, weight(4), s.amendments, "symbol orderId fromExecutionId limit"),
+		private("GET /openOrders", front.Lookup, lighterWith("symbol", 6, 80), s.openOrders, "symbol"),
+		private("GET /allOrders", front.Lookup, weight(20), s.allOrders, "symbol orderId"+span),
+		private("GET /myTrades", front.FillList, lighterWith("orderId", 5, 20), s.myTrades, "symbol orderId fromId"+span),
 
-		{"GET /sapi/v1/capital/config/getall", front.Read, byIP(10), "", s.coins},
-		{"GET /sapi/v1/capital/deposit/address", front.Read, byIP(10), "coin network", s.depositAddress},
-		{"GET /sapi/v1/capital/deposit/hisrec", front.Read, byIP(1), history + " txId", s.deposits},
-		{"GET /sapi/v1/capital/withdraw/history", front.Read, byAccount(18_000), history + " withdrawOrderId idList",
-			s.withdrawals},
-		{"POST /sapi/v1/capital/withdraw/apply", front.Withdraw, byAccount(900),
-			"coin network address addressTag amount withdrawOrderId walletType name", s.withdraw},
+		private("POST /orderList/oco", front.Place, weight(1), s.placeOCO, oco),
+		private("POST /order/oco", front.Place, weight(1), s.placeOldOCO, oldOCO),
+		private("DELETE /orderList", front.Cancel, weight(1), s.cancelList, "symbol orderListId listClientOrderId newClientOrderId"),
+		private("GET /orderList", front.Lookup, weight(4), s.orderList, "orderListId origClientOrderId"),
+		private("GET /openOrderList", front.Lookup, weight(6), s.openLists, ""),
+		private("GET /allOrderList", front.Lookup, weight(20), s.allLists, "fromId"+span),
+
+		private("GET /account", front.Read, weight(20), s.account, "omitZeroBalances"),
+		private("GET /account/commission", front.Read, weight(20), s.commission, "symbol"),
 	}
-	return slices.Concat(
-		front.Map(public, func(e endpoint) front.Route { return s.route(e, false) }),
-		front.Map(signed, func(e endpoint) front.Route { return s.route(e, true) }),
-	)
 }
 
-func (s *server) route(e endpoint, signed bool) front.Route {
-	takes := strings.Fields(e.takes)
-	if signed {
-		takes = append(takes, "timestamp", "recvWindow", "signature")
-	}
-	run := func(c call) (result any, err error) {
-		if signed {
-			if c.deadline, err = s.authenticate(c); err != nil {
-				return nil, err
-			}
-		}
-		if err := c.only(takes); err != nil {
-			return nil, err
-		}
-		if result, err = e.handle(c); c.Err != nil {
-			return nil, c.Err
-		}
-		return result, err
-	}
-	return front.Route{Pattern: e.pattern, Class: e.class, Timed: signed, Handle: func(r *front.Request) front.Reply {
-		params, err := readParams(r)
-		c := call{Request: r, Params: params}
-		return s.metered(c, e, func() front.Reply {
-			if err != nil {
-				return refuse(err)
-			}
-			result, err := run(c)
-			if err != nil {
-				return refuse(err)
-			}
-			return front.JSON(http.StatusOK, result)
-		})
-	}}
-}
-
-// only refuses parameters that the endpoint does not take.
-func (c call) only(takes []string) error {
-	read := 0
-	for _, name := range takes {
-		if _, sent := c.Values[name]; sent {
-			read++
-		}
-	}
-	if read == len(c.Values) {
-		return nil
-	}
-	return invalid(-1104, "Not all sent parameters were read; read '%d' parameter(s) but was sent '%d'.",
-		read, len(c.Values))
+func (s *server) walletEndpoints() []front.Endpoint {
+	const history = "coin status offset" + span
+	return front.Under("/sapi/v1",
+		private("GET /account/apiRestrictions", front.Read, byIP(1), s.restrictions, ""),
+		private("GET /asset/tradeFee", front.Read, byIP(1), s.tradeFees, "symbol"),
+		private("GET /asset/query/trading-fee", front.Read, byIP(1), s.tradeFees, "symbol"), // Binance.US has this instead
+		private("POST /asset/get-funding-asset", front.Read, byIP(1), s.fundingAssets, "asset needBtcValuation"),
+		private("POST /asset/transfer", front.Write, byAccount(300), s.transfer, "type asset amount"),
+		private("GET /asset/transfer", front.Read, byIP(1), s.transfers, "type startTime endTime current size"),
+		private("GET /capital/config/getall", front.Read, byIP(10), s.coins, ""),
+		private("GET /capital/deposit/address", front.Read, byIP(10), s.depositAddress, "coin network"),
+		private("GET /capital/deposit/hisrec", front.Read, byIP(1), s.deposits, history+" txId"),
+		private("GET /capital/withdraw/history", front.Read, byAccount(18_000), s.withdrawals, history+" withdrawOrderId idList"),
+		private("POST /capital/withdraw/apply", front.Withdraw, byAccount(900), s.withdraw,
+			"coin network address addressTag amount withdrawOrderId walletType name"),
+	)
 }
 
 // flag reads an optional boolean.

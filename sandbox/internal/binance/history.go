@@ -2,29 +2,13 @@ package binance
 
 import (
 	"math"
+	"sort"
 	"time"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/engine"
 	"github.com/bourse/bourse/sandbox/internal/front"
-	"github.com/shopspring/decimal"
 )
-
-type orderRow struct {
-	ids
-	*state
-	StopPrice   string `json:"stopPrice"`
-	IcebergQty  string `json:"icebergQty"`
-	Time        int64  `json:"time"`
-	UpdateTime  int64  `json:"updateTime"`
-	IsWorking   bool   `json:"isWorking"`
-	WorkingTime int64  `json:"workingTime"`
-}
-
-func toOrder(o engine.Order) orderRow {
-	none, created := fixed(decimal.Zero), o.Created.UnixMilli()
-	return orderRow{toIDs(o), toState(o), none, none, created, o.Updated.UnixMilli(), true, created}
-}
 
 // archived reports whether the order ended with no fill so long ago that it can no longer be read.
 func archived(o *engine.Order, now time.Time) bool {
@@ -64,8 +48,9 @@ func longerThan(q engine.Query, most time.Duration) bool {
 func (s *server) history(c call, from string, firstID int64) (engine.Query, error) {
 	q := c.listing(from, firstID)
 	m, err := s.market(c)
-	if q.Of = m.Symbol; err == nil && longerThan(q, engine.Day) {
-		err = invalid(-1127, "More than 24 hours between startTime and endTime.")
+	q.Of = m.Symbol
+	if err == nil && longerThan(q, engine.Day) {
+		err = errLongSpan
 	}
 	return q, err
 }
@@ -89,7 +74,7 @@ type myTradeRow struct {
 	Symbol          string `json:"symbol"`
 	ID              int64  `json:"id"`
 	OrderID         int64  `json:"orderId"`
-	OrderListID     int    `json:"orderListId"`
+	OrderListID     int64  `json:"orderListId"`
 	Price           string `json:"price"`
 	Qty             string `json:"qty"`
 	QuoteQty        string `json:"quoteQty"`
@@ -101,11 +86,10 @@ type myTradeRow struct {
 	IsBestMatch     bool   `json:"isBestMatch"`
 }
 
-// toMyTrade does not use the public trade's id: both sides of a trade with oneself would share it, and paging by id
-// could then skip one.
+// toMyTrade gives a fill the id of its public trade, so both sides of a trade with oneself have the same.
 func toMyTrade(f engine.Fill) myTradeRow {
 	return myTradeRow{
-		Symbol: f.MarketID, ID: firstFillID + f.Seq, OrderID: firstOrderID + f.OrderSeq, OrderListID: -1,
+		Symbol: f.MarketID, ID: f.TradeSeq, OrderID: firstOrderID + f.OrderSeq, OrderListID: listID(f.ListSeq),
 		Price: fixed(f.Price), Qty: fixed(f.Amount), QuoteQty: fixed(f.Cost),
 		Commission: fixed(f.Fee.Amount), CommissionAsset: f.Fee.Asset, Time: f.Time.UnixMilli(),
 		IsBuyer: f.Side == exchange.Buy, IsMaker: f.Maker, IsBestMatch: true,
@@ -117,11 +101,24 @@ func (s *server) myTrades(c call) (any, error) {
 		return nil, errCombination
 	}
 	orderID := c.Int64("orderId", -1, 0, math.MaxInt64)
-	q, err := s.history(c, "fromId", firstFillID)
+	q, err := s.history(c, "fromId", 0)
 	if err != nil {
 		return nil, err
 	}
+	q.After = s.lastFillUpTo(q.Of, q.After)
 	return oldestFirst(q, s.Engine.Fills(q, func(f *engine.Fill) bool {
 		return orderID < 0 || firstOrderID+f.OrderSeq == orderID
 	}), toMyTrade), nil
+}
+
+// lastFillUpTo turns a bound on the ids of a market's trades into one on the engine's numbers of fills.
+func (s *server) lastFillUpTo(symbol string, tradeID int64) int64 {
+	newest := s.Engine.Fills(engine.Query{Of: symbol, Newest: true, Limit: 1}, nil).Rows
+	if tradeID == 0 || len(newest) == 0 {
+		return 0
+	}
+	return int64(sort.Search(int(newest[0].Seq), func(after int) bool {
+		next := s.Engine.Fills(engine.Query{Of: symbol, After: int64(after), Limit: 1}, nil).Rows
+		return len(next) == 0 || next[0].TradeSeq > tradeID
+	}))
 }

@@ -1,6 +1,7 @@
 package binance
 
 import (
+	"cmp"
 	"net/http"
 	"strconv"
 	"strings"
@@ -11,123 +12,107 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/front"
 )
 
-// maxOpen is the cap on a market's open orders.
-const maxOpen = 200
-
-// budget is a cost, and the header that tells how much of its budget is used.
-type budget struct {
-	front.Cost
-	header string
-}
-
-func (b budget) times(weight int) budget {
-	b.Weight = weight
-	return b
-}
-
-var (
-	weightBudget = budget{front.Cost{Bucket: "weight", Limit: 6000, Per: time.Minute}, "X-MBX-USED-WEIGHT-1M"}
-	rawRequests  = front.Cost{Bucket: "requests", Weight: 1, Limit: 300_000, Per: 5 * time.Minute}
-	orderBurst   = budget{front.Cost{Bucket: "orders", Limit: 100, Per: 10 * time.Second}, "X-MBX-ORDER-COUNT-10S"}
-	orderDay     = budget{front.Cost{Bucket: "orders a day", Limit: 200_000, Per: engine.Day}, "X-MBX-ORDER-COUNT-1D"}
+// The caps on a market's open orders, stops and lists, and on the amendments of one order. Each list has a stop, so
+// theirs is only published.
+const (
+	maxOpen       = 200
+	maxStops      = 5
+	maxLists      = 20
+	maxAmendments = 10
 )
 
-type weigher func(call) budget
+var (
+	weightBudget = front.Cost{Bucket: "weight", Limit: 6000, Per: time.Minute, Header: "X-MBX-USED-WEIGHT-1M"}
+	rawRequests  = front.Every(5*time.Minute, 300_000, "requests")
+	orderBurst   = front.Cost{Bucket: "orders", Limit: 100, Per: 10 * time.Second, Header: "X-MBX-ORDER-COUNT-10S"}
+	orderDay     = front.Cost{Bucket: "orders a day", Limit: 200_000, Per: engine.Day, Header: "X-MBX-ORDER-COUNT-1D"}
+)
 
-func weight(n int) weigher { return func(call) budget { return weightBudget.times(n) } }
+// weigher gives a request's costs, its weight first.
+type weigher = func(*front.Request) []front.Cost
+
+func weighing(n int) []front.Cost { return []front.Cost{weightBudget.Times(n), rawRequests} }
+
+func weight(n int) weigher { return func(*front.Request) []front.Cost { return weighing(n) } }
 
 func lighterWith(param string, light, heavy int) weigher {
-	return func(c call) budget {
-		if c.Has(param) {
-			return weightBudget.times(light)
+	return func(r *front.Request) []front.Cost {
+		if r.Has(param) {
+			return weighing(light)
 		}
-		return weightBudget.times(heavy)
+		return weighing(heavy)
 	}
 }
 
-func tickerWeight(c call) budget {
-	switch n := strings.Count(c.Get("symbols"), ",") + 1; {
-	case c.Has("symbol"), c.Has("symbols") && n <= 20:
-		return weightBudget.times(2)
-	case c.Has("symbols") && n <= 100:
-		return weightBudget.times(40)
+func tickerWeight(r *front.Request) []front.Cost {
+	switch n := strings.Count(r.Get("symbols"), ",") + 1; {
+	case r.Has("symbol"), r.Has("symbols") && n <= 20:
+		return weighing(2)
+	case r.Has("symbols") && n <= 100:
+		return weighing(40)
 	}
-	return weightBudget.times(80)
+	return weighing(80)
 }
 
-func depthWeight(c call) budget {
-	switch limit, _ := strconv.Atoi(c.Get("limit")); {
+func depthWeight(r *front.Request) []front.Cost {
+	switch limit, _ := strconv.Atoi(r.Get("limit")); {
 	case limit <= 100:
-		return weightBudget.times(5)
+		return weighing(5)
 	case limit <= 500:
-		return weightBudget.times(25)
+		return weighing(25)
 	case limit <= 1000:
-		return weightBudget.times(50)
+		return weighing(50)
 	}
-	return weightBudget.times(250)
+	return weighing(250)
 }
 
 // wallet weighs a call under /sapi, where each endpoint has a budget of its own.
 func wallet(weight, limit int, header string) weigher {
-	return func(c call) budget {
-		return budget{front.Cost{Bucket: c.URL.Path, Weight: weight, Limit: limit, Per: time.Minute}, header}
+	return func(r *front.Request) []front.Cost {
+		own := front.Cost{Bucket: r.Endpoint.Pattern, Weight: weight, Limit: limit, Per: time.Minute, Header: header}
+		return []front.Cost{own, rawRequests}
 	}
 }
 
 func byIP(weight int) weigher      { return wallet(weight, 12_000, "X-SAPI-USED-IP-WEIGHT-1M") }
 func byAccount(weight int) weigher { return wallet(weight, 180_000, "X-SAPI-USED-UID-WEIGHT-1M") }
 
-func tooHeavy(b budget, wait time.Duration) refusal {
-	r := invalid(-1003, "Too much request weight used; current limit is %d request weight per 1 MINUTE.", b.Limit)
-	r.wait = wait
+func countsOrders(c front.Cost) bool {
+	return c.Bucket == orderBurst.Bucket || c.Bucket == orderDay.Bucket
+}
+
+func overLimit(e *front.LimitError) refusal {
+	r := invalid(-1003, "Too much request weight used; current limit is %d request weight per 1 MINUTE.",
+		cmp.Or(e.Cost.Limit, weightBudget.Limit))
+	switch e.Cost.Bucket {
+	case orderBurst.Bucket:
+		r = invalid(-1015, "Too many new orders; current limit is %d orders per 10 SECOND.", orderBurst.Limit)
+	case orderDay.Bucket:
+		r = invalid(-1015, "Too many new orders; current limit is %d orders per 1 DAY.", orderDay.Limit)
+	case marketConnections.Bucket, accountConnections.Bucket:
+		r = invalid(-1034, "Too many connection attempts; current limit is %d per 5 MINUTE.", e.Cost.Limit)
+	}
+	r.wait = e.Wait
 	return r.with(http.StatusTooManyRequests)
 }
 
-// metered draws a call's weight before it runs, and reports what is used. With limits off it does neither, since a
-// client that trusts the headers would slow down for nothing.
-func (s *server) metered(c call, e endpoint, run func() front.Reply) (reply front.Reply) {
-	if !s.Limiter.Enforced {
-		return run()
+// meter keeps a banned client out, and gives back the weight of the calls that weigh nothing when they succeed.
+func (s *server) meter(r *front.Request, serve func() front.Reply) front.Reply {
+	if err := s.ban.check(r.Now); err != nil {
+		return refuse(r, err)
 	}
-	if until := s.ban.until(); c.Now.Before(until) {
-		r := invalid(-1003, "Way too much request weight used; IP banned until %d.", until.UnixMilli())
-		r.wait = until.Sub(c.Now)
-		return refuse(r.with(http.StatusTeapot))
-	}
-	b := e.weigh(c)
-	if wait := s.Limiter.Take(c.Now, b.Cost, rawRequests); wait > 0 {
-		s.ban.strike(c.Now, wait)
-		reply = refuse(tooHeavy(b, wait))
-	} else {
-		reply = run()
-	}
-
-	shown := []budget{b}
-	if reply.Status == http.StatusOK && (e.class == front.Place || e.class == front.Cancel) {
-		s.Limiter.Take(c.Now, b.times(-b.Weight).Cost) // these weigh nothing when they succeed
-	}
-	if reply.Status == http.StatusOK && e.class == front.Place {
-		shown = append(shown, orderBurst, orderDay)
-	}
-	for _, b := range shown {
-		reply.Header.Set(b.header, strconv.Itoa(s.Limiter.Used(c.Now, b.Cost)))
+	reply := serve()
+	free := r.Endpoint.Class == front.Place || r.Endpoint.Class == front.Cancel
+	switch {
+	case r.Limited != nil && !countsOrders(r.Limited.Cost):
+		s.ban.strike(r.Now, r.Limited.Wait)
+	case free && reply.Status == http.StatusOK:
+		s.Limiter.Charge(r.Now, weightBudget.Times(-r.Costs[0].Weight))
 	}
 	return reply
 }
 
-// countOrders draws on the budgets of new orders, or with a negative n gives back.
-func (s *server) countOrders(c call, n int) error {
-	wait := s.Limiter.Take(c.Now, orderBurst.times(n).Cost, orderDay.times(n).Cost)
-	if wait == 0 {
-		return nil
-	}
-	r := invalid(-1015, "Too many new orders; current limit is %d orders per 10 SECOND.", orderBurst.Limit)
-	if wait > orderBurst.Per {
-		r = invalid(-1015, "Too many new orders; current limit is %d orders per 1 DAY.", orderDay.Limit)
-	}
-	r.wait = wait
-	return r.with(http.StatusTooManyRequests)
-}
+func orderCosts(n int) []front.Cost { return []front.Cost{orderBurst.Times(n), orderDay.Times(n)} }
 
 // Binance does not say how many calls after a 429 earn a ban. This many forgives those that were already under way.
 const (
@@ -148,13 +133,19 @@ func (b *ban) strike(now time.Time, wait time.Duration) {
 	if !now.Before(b.forget) {
 		b.strikes, b.forget = 0, now.Add(wait)
 	}
-	if b.strikes++; b.strikes >= banStrikes {
+	b.strikes++
+	if b.strikes >= banStrikes {
 		b.ends = now.Add(banLength)
 	}
 }
 
-func (b *ban) until() time.Time {
+func (b *ban) check(now time.Time) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return b.ends
+	if !now.Before(b.ends) {
+		return nil
+	}
+	r := invalid(-1003, "Way too much request weight used; IP banned until %d.", b.ends.UnixMilli())
+	r.wait = b.ends.Sub(now)
+	return r.with(http.StatusTeapot)
 }

@@ -73,6 +73,7 @@ func TestHistoryPages(t *testing.T) {
 		r.send(fills)
 	}
 	r.send(cancel + "orderId=40000000001")
+	secondFill := r.show("GET /api/v3/myTrades?symbol=BTCUSDT", "1.id")
 	const orders, trades = "GET /api/v3/allOrders?symbol=BTCUSDT&limit=2&", "GET /api/v3/myTrades?symbol=BTCUSDT&limit=2&"
 	for line, want := range map[string]string{
 		orders:                         "[40000000004 40000000005]",
@@ -83,7 +84,7 @@ func TestHistoryPages(t *testing.T) {
 		orders + "orderId=40000000005&startTime=" + at(4*time.Hour): "[40000000001 40000000005]",
 		orders + "endTime=" + at(3*time.Hour):                       "[40000000003 40000000004]",
 		trades:                                                      "[40000000004 40000000005]",
-		trades + "fromId=5000000002":                                "[40000000003 40000000004]",
+		trades + "fromId=" + secondFill:                             "[40000000003 40000000004]",
 		trades + "orderId=40000000003":                              "[40000000003]",
 		trades + "startTime=1":                                      "[40000000002 40000000003]",
 		trades + "startTime=" + at(-23*time.Hour) + "&endTime=" + at(time.Hour): "[40000000002]",

@@ -105,21 +105,30 @@ const (
 	tooEarly      = 1000
 )
 
-// authenticate checks the key, the signature and the timestamp, and gives the end of the request's window.
-func (s *server) authenticate(c call) (deadline time.Time, err error) {
-	key := c.Header.Get("X-MBX-APIKEY")
+// authenticate lets any key ask what it may do.
+func (s *server) authenticate(r *front.Request) (err error) {
+	signed := unsigned(r.URL.RawQuery) + unsigned(form(r))
+	r.Deadline, err = s.checkSignature(r.Header.Get("X-MBX-APIKEY"), signed, r.Params, r.Now)
+	if err != nil || strings.HasSuffix(r.URL.Path, "/apiRestrictions") {
+		return err
+	}
+	return r.Permitted()
+}
+
+// checkSignature checks the key, the signature of the text and the timestamp, and gives the end of the request's window.
+func (s *server) checkSignature(key, text string, p *front.Params, now time.Time) (deadline time.Time, err error) {
 	verify := s.keys[key]
-	signature := c.Need("signature")
-	c.Need("timestamp")
-	stamp, window := c.Time("timestamp", time.Millisecond), c.Int64("recvWindow", defaultWindow, 0, math.MaxInt64)
-	switch age := c.Now.UnixMilli() - stamp.UnixMilli(); {
+	signature := p.Need("signature")
+	p.Need("timestamp")
+	stamp, window := p.Time("timestamp", time.Millisecond), p.Int64("recvWindow", defaultWindow, 0, math.MaxInt64)
+	switch age := now.UnixMilli() - stamp.UnixMilli(); {
 	case key == "":
 		err = errKeyFormat
 	case verify == nil:
 		err = errKey
-	case c.Err != nil:
-		err = c.Err
-	case !verify([]byte(unsigned(c.URL.RawQuery)+unsigned(form(c.Request))), signature):
+	case p.Err != nil:
+		err = p.Err
+	case !verify([]byte(text), signature):
 		err = errSignature
 	case window > longestWindow:
 		err = invalid(-1131, "recvWindow must be less than 60000.")
