@@ -31,8 +31,6 @@ type Provider struct {
 	OwnPages []int
 	// Declare builds the front. The engine has been seeded, and Declare may list more or change the markets' rules.
 	Declare func(Env) (API, error)
-	// New is for a front that serves its routes itself, in place of Declare.
-	New func(Env) (Front, error)
 }
 
 // Env is what a front works with.

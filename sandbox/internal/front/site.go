@@ -74,7 +74,7 @@ func (s *Site) build(p Provider, started time.Time) error {
 		}
 	}
 	var err error
-	if s.api, err = p.declare(s.Env); err != nil {
+	if s.api, err = p.Declare(s.Env); err != nil {
 		return err
 	}
 	byPattern := map[string][]*Endpoint{"/": nil}
