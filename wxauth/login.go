@@ -2,6 +2,7 @@ package wxauth
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"net/http"
@@ -14,6 +15,7 @@ import (
 const (
 	defaultTTL = 10 * time.Minute
 	maxTTL     = time.Hour
+	maxRepeat  = time.Minute
 	maxQuery   = 4096
 )
 
@@ -36,6 +38,9 @@ type LoginConfig struct {
 	TTL time.Duration
 	// Now defaults to time.Now.
 	Now func() time.Time
+	// RepeatWithin, of at most a minute, is how long the same browser may finish a login again. After a double tap in the
+	// wallet a browser sends two callbacks, and ignores the reply to the first. Zero: each is accepted once.
+	RepeatWithin time.Duration `json:",omitzero"`
 }
 
 // Identity is a user who has signed in.
@@ -54,6 +59,7 @@ type Login struct {
 	chain   Chain
 	store   Store
 	ttl     time.Duration
+	repeat  time.Duration
 	now     func() time.Time
 	cookies cookies
 }
@@ -68,6 +74,10 @@ func NewLogin(cfg LoginConfig) (*Login, error) {
 	l := &Login{chain: cmp.Or(cfg.Chain, Mainnet), store: cfg.Store, ttl: cmp.Or(cfg.TTL, defaultTTL), now: cfg.Now}
 	if l.ttl < 0 || l.ttl > maxTTL {
 		return nil, fmt.Errorf("wxauth: the TTL is %v, and must be positive and at most %v", l.ttl, maxTTL)
+	}
+	l.repeat = cfg.RepeatWithin
+	if l.repeat < 0 || l.repeat > maxRepeat {
+		return nil, fmt.Errorf("wxauth: RepeatWithin is %v, and must be from zero to %v", l.repeat, maxRepeat)
 	}
 	wallet := cmp.Or(cfg.WalletURL, map[Chain]string{Mainnet: mainnetWallet, Testnet: testnetWallet}[l.chain])
 	if wallet == "" {
@@ -182,7 +192,23 @@ func (l *Login) Finish(w http.ResponseWriter, r *http.Request) (Identity, error)
 		return Identity{}, fmt.Errorf("%w: this login is already finished, or the store does not have it "+
 			"(replicas must share one): sign in again", ErrUnknownChallenge)
 	}
+	l.allowRepeat(r.Context(), a, stored)
 	return Identity{Address: cb.Address, PublicKey: cb.PublicKey, ReturnTo: stored.returnTo}, nil
+}
+
+// allowRepeat puts a finished login back for RepeatWithin, which a repeat does not prolong. Only a browser that missed
+// the reply can use it, since the reply drops the cookie with the login's secret.
+func (l *Login) allowRepeat(ctx context.Context, a attempt, stored record) {
+	if l.repeat == 0 {
+		return
+	}
+	if end := l.now().Add(l.repeat); end.Before(stored.expires) {
+		stored.expires = end
+	}
+	// The browser that will repeat the callback is one that has just hung up on this request.
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), l.repeat)
+	defer cancel()
+	_ = l.store.Put(ctx, a.challenge(), stored.encode(), l.repeat) // this login stands even if the store fails
 }
 
 func readCallback(query string) (Callback, error) {

@@ -282,3 +282,30 @@ func TestBadConfigIsFoundAtStartUp(t *testing.T) {
 		assert.ErrorIs(t, err, errNoLogin)
 	}
 }
+
+func TestADoubleTapFinishesTwiceOnlyWithinRepeatWithin(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		site, b := newSite(t, LoginConfig{RepeatWithin: 10 * time.Second}), newBrowser(t)
+		cb := b.begin(site, "/asked-for")
+		unheard := func() (Identity, error) { return site.Finish(httptest.NewRecorder(), b.callback(cb)) }
+		for range 3 {
+			id, err := unheard()
+			require.NoError(t, err)
+			assert.Equal(t, "/asked-for", id.ReturnTo)
+			_, err = newBrowser(t).finish(site, cb)
+			assertKinds(t, err, ErrUnknownChallenge)
+			time.Sleep(4 * time.Second)
+		}
+		_, err := unheard()
+		assertKinds(t, err, ErrExpiredChallenge)
+
+		cb = b.begin(site, "/")
+		_, err = b.finish(site, cb)
+		require.NoError(t, err)
+		_, err = b.finish(site, cb)
+		assert.ErrorIs(t, err, ErrUnknownChallenge, "a browser that heard the reply has nothing to repeat")
+	})
+
+	_, err := NewLogin(LoginConfig{CallbackURL: "https://example.com/auth", Name: "Shop", RepeatWithin: time.Hour})
+	assert.ErrorContains(t, err, "RepeatWithin")
+}

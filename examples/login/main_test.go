@@ -5,12 +5,17 @@ import (
 	"io"
 	"net/http"
 	"net/http/cookiejar"
+	"net/http/httptest"
 	"net/url"
 	"regexp"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/bourse/bourse/wxauth"
 )
 
 // start runs the example until the test ends, and gives the origin that it prints.
@@ -85,15 +90,42 @@ func TestRefusalsAreExplained(t *testing.T) {
 	assert.Contains(t, body, "could not be verified")
 }
 
-func TestSessionCannotBeMadeUpOrOutliveItsHour(t *testing.T) {
-	s := newSessions()
-	for value, want := range map[string]string{
-		s.seal("3Paddress", 1<<40):             "3Paddress",
-		s.seal("3Paddress", 1):                 "",
-		newSessions().seal("3Paddress", 1<<40): "",
-		"3Paddress":                            "",
-	} {
-		r := &http.Request{Header: http.Header{"Cookie": {sessionCookie + "=" + value}}}
-		assert.Equal(t, want, s.address(r))
+func TestSigningOutEndsTheSessionForACopyOfItsCookieToo(t *testing.T) {
+	origin, v, thief := start(t, "Tide Tables"), newVisitor(t), newVisitor(t)
+	v.signIn(origin, "0")
+	site, _ := v.open(origin+"/account", nil)
+	thief.Jar.SetCookies(site, v.Jar.Cookies(site))
+	_, body := thief.open(origin+"/account", nil)
+	require.Contains(t, body, "You are signed in")
+
+	v.open(origin+"/logout", url.Values{})
+	_, body = thief.open(origin+"/account", nil)
+	assert.NotContains(t, body, "You are signed in")
+}
+
+func TestEveryWrongTurnLeadsBack(t *testing.T) {
+	origin, v := start(t, "Tide Tables"), newVisitor(t)
+	for path, form := range map[string]url.Values{"/nowhere": nil, "/static/": nil, "/login": {}, "/auth/wx/": {}} {
+		_, body := v.open(origin+path, form)
+		assert.Contains(t, body, "Go to the front page", path)
 	}
+	_, body := v.open(origin+"/logout", nil)
+	assert.Contains(t, body, "Sign in with WX Network")
+}
+
+func TestASessionCannotBeMadeUpOrOutliveItsHour(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, reply := newSessions(), httptest.NewRecorder()
+		signedIn := func(cookie string) bool {
+			_, ok := s.user(&http.Request{Header: http.Header{"Cookie": {cookie}}})
+			return ok
+		}
+		s.start(reply, new(http.Request), wxauth.Identity{Address: "3Paddress"})
+		cookie := reply.Header().Get("Set-Cookie")
+		assert.True(t, signedIn(cookie))
+		assert.False(t, signedIn(sessionCookie+"=3Paddress"))
+		assert.False(t, signedIn(""))
+		time.Sleep(sessionLife + time.Second)
+		assert.False(t, signedIn(cookie))
+	})
 }

@@ -1,53 +1,73 @@
 package main
 
 import (
-	"crypto/hmac"
 	"crypto/rand"
-	"crypto/sha256"
-	"fmt"
+	"maps"
 	"net/http"
-	"strconv"
-	"strings"
+	"sync"
 	"time"
+
+	"github.com/bourse/bourse/wxauth"
 )
 
-const sessionCookie = "session"
+const (
+	sessionCookie = "session"
+	sessionLife   = time.Hour
+)
 
-// sessions keeps the user's address in a signed cookie for an hour. A real site uses the sessions that it already
-// has, with a Secure cookie.
-type sessions struct{ key []byte }
-
-func newSessions() sessions { return sessions{[]byte(rand.Text())} }
-
-func (s sessions) seal(address string, expires int64) string {
-	text := fmt.Sprintf("%s.%d", address, expires)
-	mac := hmac.New(sha256.New, s.key)
-	mac.Write([]byte(text))
-	return fmt.Sprintf("%s.%x", text, mac.Sum(nil))
+// sessions are kept by the site, and the cookie only names one. A cookie that carried the address itself, however well
+// signed, would still work after signing out. A real site uses the sessions that it already has, with a Secure cookie.
+type sessions struct {
+	mu      sync.Mutex
+	byToken map[string]session
 }
 
-func (s sessions) start(w http.ResponseWriter, address string) {
-	http.SetCookie(w, &http.Cookie{
-		Name: sessionCookie, Value: s.seal(address, time.Now().Add(time.Hour).Unix()),
-		Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode,
-	})
+type session struct {
+	wxauth.Identity
+	expires time.Time
 }
 
-func (sessions) end(w http.ResponseWriter) {
+func newSessions() *sessions { return &sessions{byToken: make(map[string]session)} }
+
+// start replaces any session that the browser has with a new one.
+func (s *sessions) start(w http.ResponseWriter, r *http.Request, id wxauth.Identity) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	now := time.Now()
+	maps.DeleteFunc(s.byToken, func(_ string, old session) bool { return now.After(old.expires) })
+	delete(s.byToken, cookieValue(r, sessionCookie))
+
+	token := rand.Text()
+	s.byToken[token] = session{id, now.Add(sessionLife)}
+	setCookie(w, sessionCookie, token)
+}
+
+func (s *sessions) end(w http.ResponseWriter, r *http.Request) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	delete(s.byToken, cookieValue(r, sessionCookie))
 	http.SetCookie(w, &http.Cookie{Name: sessionCookie, Path: "/", MaxAge: -1})
 }
 
-// address gives the signed-in user's address, or "".
-func (s sessions) address(r *http.Request) string {
-	cookie, err := r.Cookie(sessionCookie)
+// user gives the visitor who is signed in, if any.
+func (s *sessions) user(r *http.Request) (wxauth.Identity, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	found, ok := s.byToken[cookieValue(r, sessionCookie)]
+	if !ok || time.Now().After(found.expires) {
+		return wxauth.Identity{}, false
+	}
+	return found.Identity, true
+}
+
+func setCookie(w http.ResponseWriter, name, value string) {
+	http.SetCookie(w, &http.Cookie{Name: name, Value: value, Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
+}
+
+func cookieValue(r *http.Request, name string) string {
+	cookie, err := r.Cookie(name)
 	if err != nil {
 		return ""
 	}
-	address, rest, _ := strings.Cut(cookie.Value, ".")
-	seconds, _, _ := strings.Cut(rest, ".")
-	expires, err := strconv.ParseInt(seconds, 10, 64)
-	if err != nil || expires < time.Now().Unix() || !hmac.Equal([]byte(cookie.Value), []byte(s.seal(address, expires))) {
-		return ""
-	}
-	return address
+	return cookie.Value
 }

@@ -56,8 +56,70 @@ func TestBrowserRefuses(t *testing.T) {
 	b.toWallet(origin)
 	b.click("refuse", "refused")
 	b.look("refused")
+	b.click("again", "review")
+	b.click("refuse", "refused")
+	b.click("back", "home")
 	assert.Nil(t, b.callback.Load())
 	b.open(origin+"/account", "home")
+}
+
+func TestADoubleTapOnSignStillSignsIn(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	b.open(origin+"/tides", "home")
+	b.click("login", "review")
+
+	// The first tap's callback reaches the site with the browser's cookies, and the browser never sees the reply.
+	wallet := ask(b, chromedp.Evaluate[string]("location.origin"))
+	link := ask(b, chromedp.Evaluate[string]("document.forms[0].elements.link.value"))
+	first, err := http.NewRequestWithContext(t.Context(), http.MethodGet, catchCallback(t, wallet, link).String(), nil)
+	require.NoError(t, err)
+	for _, cookie := range b.cookies(origin) {
+		first.AddCookie(cookie)
+	}
+	reply, err := http.DefaultTransport.RoundTrip(first)
+	require.NoError(t, err)
+	require.NoError(t, reply.Body.Close())
+	require.Equal(t, "/tides", reply.Header.Get("Location"))
+
+	b.click("sign", "tides")
+}
+
+func TestThePageAskedForSurvivesAFailedTry(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	b.open(origin+"/tides?port=a%26b", "home")
+	b.click("login", "review")
+	ask(b, chromedp.Click(chromedp.CSS(`input[value="2"]`)))
+	b.click("sign", "failed")
+	assert.Contains(t, b.text("reason"), "choose one on mainnet")
+	b.click("login", "review")
+	b.click("sign", "tides")
+	b.look("tides")
+	assert.Equal(t, origin+"/tides?port=a%26b", ask(b, chromedp.Location()))
+}
+
+func TestSigningAgainWhileSignedInIsNoFailure(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	b.toWallet(origin)
+	wallet := ask(b, chromedp.Evaluate[string]("location.origin"))
+	link := ask(b, chromedp.Evaluate[string]("document.forms[0].elements.link.value"))
+	b.click("sign", "account")
+	b.open(catchCallback(t, wallet, link).String(), "account")
+
+	b.open(wallet+"/sign", "stray")
+	b.look("wallet-stray")
+	b.open(origin+"/nowhere", "stray")
+	b.look("stray")
+	b.click("front", "account")
+}
+
+func TestSignIsOnAPhonesFirstScreen(t *testing.T) {
+	origin, b := start(t, "Tide Tables"), newBrowser(t)
+	ask(b, chromedp.EmulateViewport(320, 520))
+	b.toWallet(origin)
+	assert.True(t, ask(b, chromedp.Evaluate[bool](`(() => {
+		const box = document.getElementById("sign").getBoundingClientRect();
+		return scrollY === 0 && box.top >= 0 && box.bottom <= innerHeight;
+	})()`)))
 }
 
 func TestCallbackIsUselessInAnotherBrowser(t *testing.T) {

@@ -4,6 +4,7 @@ package browser
 
 import (
 	"context"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -87,6 +88,17 @@ func (b *tab) await(page string) {
 }
 
 func (b *tab) text(id string) string { return ask(b, chromedp.TextContent(chromedp.CSS("#"+id))) }
+
+// cookies gives what the browser would send to a URL.
+func (b *tab) cookies(url string) (all []*http.Cookie) {
+	b.t.Helper()
+	found, err := chromedp.Call(b.ctx, network.GetCookies, network.GetCookiesParams{URLs: []string{url}})
+	require.NoError(b.t, err)
+	for _, cookie := range found.Cookies {
+		all = append(all, &http.Cookie{Name: cookie.Name, Value: cookie.Value})
+	}
+	return all
+}
 
 func (b *tab) toWallet(origin string) {
 	b.t.Helper()

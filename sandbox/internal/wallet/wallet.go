@@ -69,7 +69,15 @@ func New() http.Handler {
 		w.show(rw, http.StatusOK, "refused", v)
 	}))
 	mux.HandleFunc("POST /sign", w.withLink(w.sign))
-	return http.NewCrossOriginProtection().Handler(http.MaxBytesHandler(mux, maxForm))
+	mux.HandleFunc("/", w.stray(http.StatusNotFound))
+	protection := http.NewCrossOriginProtection()
+	protection.SetDenyHandler(w.stray(http.StatusForbidden))
+	return protection.Handler(http.MaxBytesHandler(mux, maxForm))
+}
+
+// stray answers what is no step of a login, such as a step's address opened from the browser's history.
+func (w *wallet) stray(status int) http.HandlerFunc {
+	return func(rw http.ResponseWriter, _ *http.Request) { w.show(rw, status, "stray", view{}) }
 }
 
 func (w *wallet) withLink(next func(http.ResponseWriter, *http.Request, view)) http.HandlerFunc {
