@@ -41,7 +41,7 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 		p.Route = withoutWallet(p.Route)
 	}
 	c, err := driverkit.Open(p, cfg, func(conn *driverkit.Conn) exchange.Driver {
-		return &driver{Conn: conn, window: window, windowParam: windowParam(window)}
+		return &driver{Conn: conn, key: cfg.Credentials.Key, window: window, windowParam: windowParam(window)}
 	})
 	if err != nil {
 		return nil, err
@@ -51,10 +51,12 @@ func New(cfg exchange.Config, opts ...Option) (*Client, error) {
 
 type driver struct {
 	*driverkit.Conn
+	key         string // empty if only Config.Signer knows it
 	window      time.Duration
 	windowParam string
 	// lookalikes are the assets that have a market, although their names begin as those of Earn's receipts do.
 	lookalikes atomic.Pointer[[]string]
+	amendments amendments
 }
 
 func windowParam(window time.Duration) string {

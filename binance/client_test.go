@@ -1,6 +1,7 @@
 package binance_test
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -59,9 +60,10 @@ func posted(seen testkit.Seen, name string) string {
 }
 
 func echo(placed testkit.Seen, status, filled, when string, at int64) string {
-	return fmt.Sprintf(`{"orderId":77,"clientOrderId":%q,"side":"BUY","type":"LIMIT","timeInForce":"GTC","price":%q,
-		"origQty":"0.001","executedQty":%q,"status":%q,%q:%d}`,
-		posted(placed, "newClientOrderId"), posted(placed, "price"), filled, status, when, at)
+	return fmt.Sprintf(`{"orderId":77,"clientOrderId":%q,"side":%q,"type":%q,"timeInForce":"GTC","price":%q,
+		"origQty":%q,"executedQty":%q,"status":%q,%q:%d}`,
+		posted(placed, "newClientOrderId"), posted(placed, "side"), posted(placed, "type"), posted(placed, "price"),
+		cmp.Or(posted(placed, "quantity"), "0"), filled, status, when, at)
 }
 
 var dialect = testkit.Dialect{

@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"math"
 	"slices"
+	"strconv"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -42,9 +44,14 @@ func (l *marketList) DecodeJSON(data []byte) error {
 	})
 }
 
-type marketRow exchange.Market
+type marketRow struct {
+	exchange.Market
+	amendable     bool
+	maxAmendments int
+}
 
 func (m *marketRow) DecodeJSON(data []byte) error {
+	m.maxAmendments = math.MaxInt
 	return driverkit.Members(data, func(key, value []byte) error {
 		switch string(key) {
 		case "symbol":
@@ -55,6 +62,8 @@ func (m *marketRow) DecodeJSON(data []byte) error {
 			return (*driverkit.Text)(&m.Quote).UnmarshalJSON(value)
 		case "status":
 			m.Active = string(value) == `"TRADING"`
+		case "amendAllowed":
+			m.amendable = string(value) == "true"
 		case "filters":
 			if !driverkit.IsNull(value) {
 				return driverkit.Elements(value, m.addFilter)
@@ -80,7 +89,7 @@ func (m *marketRow) addFilter(data []byte) error {
 			kind = value
 		case "minPrice", "minQty", "minNotional":
 			least = value
-		case "maxPrice", "maxQty", "maxNotional":
+		case "maxPrice", "maxQty", "maxNotional", "maxNumOrderAmends":
 			most = value
 		case "tickSize", "stepSize":
 			step = value
@@ -98,6 +107,8 @@ func (m *marketRow) addFilter(data []byte) error {
 		return cmp.Or(set(&m.MinPrice, least), set(&m.MaxPrice, most), set(&m.PriceStep, step))
 	case `"LOT_SIZE"`:
 		return cmp.Or(set(&m.MinAmount, least), set(&m.MaxAmount, most), set(&m.AmountStep, step))
+	case `"MAX_NUM_ORDER_AMENDS"`:
+		m.maxAmendments, _ = strconv.Atoi(string(most)) // one that cannot be read allows none
 	case `"MARKET_LOT_SIZE"`:
 		return set(&m.MaxMarketAmount, most)
 	case `"NOTIONAL"`, `"MIN_NOTIONAL"`:
@@ -113,7 +124,8 @@ func (d *driver) Markets(ctx context.Context) ([]exchange.Market, error) {
 	if err != nil {
 		return nil, err
 	}
-	markets := driverkit.Map(reply.rows, func(m marketRow) exchange.Market { return exchange.Market(m) })
+	markets := driverkit.Map(reply.rows, func(m marketRow) exchange.Market { return m.Market })
+	d.amendments.noteCaps(reply.rows)
 	d.noteLookalikes(markets)
 	return markets, nil
 }
@@ -158,10 +170,14 @@ func (d *driver) Tickers(ctx context.Context, markets []exchange.Market) ([]exch
 	return driverkit.Map(rows, func(t tickerRow) exchange.Ticker { return t.unified(symbols[t.ID]) }), err
 }
 
-func (d *driver) OrderBook(ctx context.Context, m exchange.Market, depth int) (exchange.OrderBook, error) {
+func (d *driver) depthRequest(m exchange.Market, depth int) driverkit.Request {
 	req := d.request(getDepth, "symbol", m.ID, "limit", driverkit.Count(depth))
 	req.Weight = depthWeight(depth)
-	book, err := driverkit.Call[driverkit.Book](ctx, d.Conn, getDepth, req)
+	return req
+}
+
+func (d *driver) OrderBook(ctx context.Context, m exchange.Market, depth int) (exchange.OrderBook, error) {
+	book, err := driverkit.Call[driverkit.Book](ctx, d.Conn, getDepth, d.depthRequest(m, depth))
 	return exchange.OrderBook{Bids: book.Bids, Asks: book.Asks}, err
 }
 

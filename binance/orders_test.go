@@ -1,6 +1,7 @@
 package binance_test
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -26,11 +27,15 @@ const (
 )
 
 func TestOrderReplies(t *testing.T) {
-	place := func(c *binance.Client) (any, error) {
-		r := buy("0.001", "50000")
-		r.ClientID = "mine"
-		return c.PlaceOrder(ctx, r)
+	// A reply counts only if it echoes the request, so each case asks for what its reply has.
+	place := func(clientID string, r exchange.OrderRequest) func(*binance.Client) (any, error) {
+		r.ClientID = clientID
+		return func(c *binance.Client) (any, error) { return c.PlaceOrder(ctx, r) }
 	}
+	atMarket := func(side exchange.Side, amount string) exchange.OrderRequest {
+		return exchange.OrderRequest{Symbol: btc, Side: side, Type: exchange.MarketOrder, Amount: dec(amount)}
+	}
+	const recordedID = "6gCrw2kRUAF9CvJDGP16IP"
 	order := func(c *binance.Client) (any, error) { return c.Order(ctx, btc, "1") }
 	cancel := func(c *binance.Client) (any, error) { return c.CancelOrder(ctx, btc, "1") }
 	cancelAll := func(c *binance.Client) (any, error) { return nil, c.CancelAll(ctx, btc) }
@@ -38,24 +43,25 @@ func TestOrderReplies(t *testing.T) {
 		return testkit.Collect(c.Fills(ctx, exchange.HistoryQuery{Symbol: btc}))
 	}
 	testkit.RunDecodings(t, "binance", setup, []decoding{
-		{Name: "a placement with fees in two assets", Call: place, Replies: replies{dialect.Place: `{"orderId":5,"clientOrderId":"mine",
+		{Name: "a placement with fees in two assets", Call: place("mine", buy("4", "9")), Replies: replies{dialect.Place: `{"orderId":5,"clientOrderId":"mine",
 			"transactTime":1000,"price":"9","origQty":"4","executedQty":"3","cummulativeQuoteQty":"27","status":"EXPIRED",
 			"timeInForce":"IOC","type":"LIMIT","side":"BUY","fills":[{"commission":"0.1","commissionAsset":"BNB"},
 			{"commission":"0.02","commissionAsset":"BTC"},{"commission":"0.3","commissionAsset":"BNB"},{"commission":"0","commissionAsset":"X"}]}`},
 			Want: `{"id":"5","client_id":"mine","symbol":"BTC/USDT","side":"buy","type":"limit","time_in_force":"ioc","status":"canceled",
 				"raw_status":"EXPIRED","amount":"4","price":"9","filled":"3","cost":"27","fees":[{"asset":"BNB","amount":"0.4"},
 				{"asset":"BTC","amount":"0.02"}],"created":"1970-01-01T00:00:01Z","updated":"1970-01-01T00:00:01Z"}`},
-		{Name: "a bare acknowledgement", Call: place, Replies: replies{dialect.Place: `{"orderId":5}`},
+		{Name: "a bare acknowledgement", Call: place("mine", buy("0.001", "50000")), Replies: replies{dialect.Place: `{"orderId":5}`},
 			Want: `{"id":"5","client_id":"mine","symbol":"BTC/USDT","side":"buy","type":"limit","status":"accepted","amount":"0.001",
 				"price":"50000","filled":"0","cost":null}`},
-		{Name: "recorded acknowledgement", Call: place, Replies: replies{dialect.Place: "@place_ack"},
+		{Name: "recorded acknowledgement", Call: place(recordedID, buy("0.001", "50000")), Replies: replies{dialect.Place: "@place_ack"},
 			Want: `{"id":"28","client_id":"6gCrw2kRUAF9CvJDGP16IP","symbol":"BTC/USDT","side":"buy","type":"limit","status":"accepted",
 				"amount":"0.001","price":"50000","filled":"0","cost":null,"created":"2017-10-11T12:32:56.595Z","updated":"2017-10-11T12:32:56.595Z"}`},
-		{Name: "recorded placement", Call: place, Replies: replies{dialect.Place: "@place_full"},
+		{Name: "recorded placement", Call: place(recordedID, atMarket(exchange.Sell, "10")), Replies: replies{dialect.Place: "@place_full"},
 			Want: `{"id":"28","client_id":"6gCrw2kRUAF9CvJDGP16IP","symbol":"BTC/USDT","side":"sell","type":"market","status":"filled",
 				"raw_status":"FILLED","amount":"10","price":"0","filled":"10","cost":"10","fees":[{"asset":"USDT","amount":"39.983"}],
 				"created":"2017-10-11T12:32:56.595Z","updated":"2017-10-11T12:32:56.595Z"}`},
-		{Name: "recorded market order that ran out of book", Call: place, Replies: replies{dialect.Place: "@place_expired"},
+		{Name: "recorded market order that ran out of book", Call: place("8LGC97RRgNPVQk979VIhjt", atMarket(exchange.Buy, "6")),
+			Replies: replies{dialect.Place: "@place_expired"},
 			Want: `{"id":"32","client_id":"8LGC97RRgNPVQk979VIhjt","symbol":"BTC/USDT","side":"buy","type":"market","status":"canceled",
 				"raw_status":"EXPIRED","amount":"6","price":"0","filled":"4","cost":"4","fees":[{"asset":"BNB","amount":"0.002"}],
 				"created":"2024-06-27T05:53:54.105Z","updated":"2024-06-27T05:53:54.105Z"}`},
@@ -102,7 +108,6 @@ func TestOrderReplies(t *testing.T) {
 }
 
 func TestWhatAnOrderSends(t *testing.T) {
-	c, m := setup(t)
 	one, market := dec("0.001"), exchange.MarketOrder
 	for name, tc := range map[string]struct {
 		exchange.OrderRequest
@@ -117,9 +122,8 @@ func TestWhatAnOrderSends(t *testing.T) {
 		"market sell":  {exchange.OrderRequest{Amount: one, Type: market, Side: exchange.Sell}, "SELL&type=MARKET&quantity=0.001"},
 	} {
 		t.Run(name, func(t *testing.T) {
-			if tc.Symbol, tc.ClientID = btc, "a-B_9"; tc.Side == "" {
-				tc.Side = exchange.Buy
-			}
+			c, m := setup(t)
+			tc.Symbol, tc.ClientID, tc.Side = btc, "a-B_9", cmp.Or(tc.Side, exchange.Buy)
 			_, err := c.PlaceOrder(ctx, tc.OrderRequest)
 			require.NoError(t, err)
 			seen := m.Last(dialect.Place)

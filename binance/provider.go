@@ -23,7 +23,7 @@ func provider(window time.Duration) driverkit.Provider {
 		Scheme:    "HMAC-SHA256, Ed25519 or RSA of the query and then the form body, both as they are sent",
 		Endpoints: []*driverkit.Endpoint{
 			getTime, getMarkets, getTicker, getDepth, getTrades, getOldTrades, getCandles,
-			postOrder, getOrder, deleteOrder, deleteAll, getOpen, getOrders, getFills,
+			postOrder, putAmendment, getOrder, deleteOrder, deleteAll, getOpen, getOrders, getFills,
 			postOCO, postOldOCO, getList, deleteList,
 			getAccount, getCommission, getUSFees, getRestrictions, getFunding,
 			getCoins, getAddress, getDeposits, getWithdrawals, postWithdrawal,
@@ -44,6 +44,8 @@ func info() exchange.Info {
 			exchange.FeatureIOC, exchange.FeatureFOK, exchange.FeaturePostOnly, exchange.FeatureMemo,
 			exchange.FeatureWithdrawClientID, exchange.FeatureStopMarket, exchange.FeatureStopLimit, exchange.FeatureOCO,
 			exchange.FeatureTrailing,
+			exchange.FeatureStreamBook, exchange.FeatureStreamTicker, exchange.FeatureStreamTrades, exchange.FeatureStreamCandles,
+			exchange.FeatureStreamOrders, exchange.FeatureStreamFills, exchange.FeatureStreamBalances,
 		},
 		Intervals: periods.Intervals(),
 		MaxDepth:  5000, MaxTrades: pageSize,

@@ -30,6 +30,8 @@ func NewSigner(c auth.Credentials) auth.Signer { return Provider().Signer(c) }
 // scheme appends the signature of payload to dst, escaped for a query.
 type scheme func(dst, payload []byte) ([]byte, error)
 
+const keyHeader = "X-Mbx-Apikey"
+
 // maxPooled keeps a rare large payload from staying in memory.
 const maxPooled = 8 << 10
 
@@ -64,7 +66,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		if r.Header == nil {
 			r.Header = make(http.Header)
 		}
-		r.Header["X-Mbx-Apikey"] = key
+		r.Header[keyHeader] = key
 		return nil
 	}), nil
 }
