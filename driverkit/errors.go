@@ -3,6 +3,7 @@ package driverkit
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
@@ -115,3 +116,23 @@ func CheckDecimal(what string, d decimal.Decimal) error {
 	}
 	return nil
 }
+
+// CheckTransfer refuses a move that is not of a positive amount of an asset, from one of two accounts to the other.
+// It is for a provider's own methods.
+func CheckTransfer[Account ~string](asset string, amount decimal.Decimal, from, to Account, accounts [2]Account) error {
+	if err := CheckDecimal("amount", amount); err != nil {
+		return err
+	}
+	switch {
+	case !tickerForm.MatchString(asset):
+		return Refuse(exchange.ErrInvalid, "asset %.40q is not a ticker", asset)
+	case amount.Sign() <= 0:
+		return Refuse(exchange.ErrInvalid, "amount is %s: use a positive number", FormatDecimal(amount))
+	case accounts != [2]Account{from, to} && accounts != [2]Account{to, from}:
+		return Refuse(exchange.ErrInvalid, "From is %.20q and To is %.20q: use %q for one and %q for the other",
+			from, to, accounts[0], accounts[1])
+	}
+	return nil
+}
+
+var tickerForm = regexp.MustCompile(`^[^\pC\pZ,]{1,64}$`)

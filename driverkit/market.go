@@ -2,6 +2,7 @@ package driverkit
 
 import (
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -9,9 +10,9 @@ import (
 	"github.com/bourse/bourse/internal/wire"
 )
 
-// Book is an order book in the usual spellings: an object with "bids" and "asks", perhaps as the only element of an
-// array. A level is an array that begins with price and amount, or an object that has them. It is a [Decoder], and
-// several times as fast as encoding/json.
+// Book is an order book in the usual spellings: an object with "bids" and "asks", or "b" and "a", perhaps as the only
+// element of an array. A level is an array that begins with price and amount, or an object that has them. It is a
+// [Decoder], and several times as fast as encoding/json.
 type Book struct {
 	Bids, Asks []exchange.Level
 	// Time is from "time", "ts" or "timestamp", in the exchange's unit.
@@ -49,6 +50,15 @@ func (p Periods) Name(interval exchange.Interval) string {
 		}
 	}
 	return string(interval)
+}
+
+// Shortest gives the least that a candle of one of the [Periods] lasts, which for a month is 28 days.
+func Shortest(interval exchange.Interval) time.Duration {
+	const day = 24 * time.Hour
+	units := map[string]time.Duration{"s": time.Second, "m": time.Minute, "h": time.Hour, "d": day, "w": 7 * day, "M": 28 * day}
+	last := max(len(interval)-1, 0)
+	count, _ := strconv.Atoi(string(interval[:last]))
+	return time.Duration(count) * units[string(interval[last:])]
 }
 
 // Candle is the fields of a candle, for [Row] to fill in an exchange's order.

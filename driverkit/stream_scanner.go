@@ -167,8 +167,18 @@ func (s *Scanner) Time() time.Time {
 }
 
 // Decimal reads a number, quoted or bare. Null and "" are faults.
-func (s *Scanner) Decimal() decimal.Decimal {
+func (s *Scanner) Decimal() decimal.Decimal { return s.parse(s.Text()) }
+
+// OptionalDecimal reads a number as the type [Decimal] does, so that null and "" are not Valid.
+func (s *Scanner) OptionalDecimal() Decimal {
 	text := s.Text()
+	if len(text) == 0 {
+		return Decimal{}
+	}
+	return Decimal{Value: s.parse(text), Valid: true}
+}
+
+func (s *Scanner) parse(text []byte) decimal.Decimal {
 	d, n := s.numbers.Prefix(text)
 	if n > 0 && n == len(text) {
 		return d

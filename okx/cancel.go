@@ -61,8 +61,7 @@ func cancelOutcome(err error) error {
 	return e
 }
 
-// CancelOrders goes on after a batch that fails, unless the rest would fail alike. It gives the gravest failure.
-func (d *driver) CancelOrders(ctx context.Context, m exchange.Market, ids []string) (failure error) {
+func (d *driver) CancelOrders(ctx context.Context, m exchange.Market, ids []string) error {
 	var orders, stops []string
 	for _, id := range ids {
 		number, isStop := algoID(id)
@@ -75,25 +74,7 @@ func (d *driver) CancelOrders(ctx context.Context, m exchange.Market, ids []stri
 		}
 	}
 	batches := slices.AppendSeq(slices.Collect(slices.Chunk(orders, batchSize)), slices.Chunk(stops, stopBatchSize))
-	for _, batch := range batches {
-		err := d.cancelBatch(ctx, m, batch)
-		failure = graver(failure, err)
-		if ctx.Err() != nil && err != nil {
-			break
-		}
-		if errors.Is(err, exchange.ErrAuth) || errors.Is(err, exchange.ErrRateLimited) {
-			break
-		}
-	}
-	return failure
-}
-
-// graver chooses between two failures to cancel. An order that is not open is no failure, and doubt is the worst.
-func graver(earlier, later error) error {
-	if later == nil || errors.Is(later, exchange.ErrNotFound) || errors.Is(earlier, exchange.ErrOutcomeUnknown) {
-		return earlier
-	}
-	return later
+	return driverkit.CancelEach(ctx, slices.Values(batches), func(batch []string) error { return d.cancelBatch(ctx, m, batch) })
 }
 
 // cancelBatch takes ids that are all of orders, or all of stops.
@@ -119,7 +100,7 @@ func (d *driver) cancelBatch(ctx context.Context, m exchange.Market, ids []strin
 		case !found:
 			return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Message: "the reply does not answer for every order"}
 		case row.code != "0":
-			failure = graver(failure, cancelOutcome(d.rowError(ep, row)))
+			failure = driverkit.Graver(failure, cancelOutcome(d.rowError(ep, row)))
 		}
 	}
 	return failure

@@ -132,25 +132,10 @@ func (c *Client) Transfer(ctx context.Context, r TransferRequest) (Transfer, err
 	return t, err
 }
 
-var (
-	validID    = regexp.MustCompile(`^[0-9A-Za-z]{1,32}$`)
-	validAsset = regexp.MustCompile(`^[^\pC\pZ,]{1,64}$`)
-)
+var validID = regexp.MustCompile(`^[0-9A-Za-z]{1,32}$`)
 
 func (r *TransferRequest) check() error {
-	if err := driverkit.CheckDecimal("amount", r.Amount); err != nil {
-		return err
-	}
-	switch {
-	case !validAsset.MatchString(r.Asset):
-		return driverkit.Refuse(exchange.ErrInvalid, "asset %.40q is not a ticker", r.Asset)
-	case r.Amount.Sign() <= 0:
-		return driverkit.Refuse(exchange.ErrInvalid, "amount is %s: use a positive number", driverkit.FormatDecimal(r.Amount))
-	case accountCodes[r.From] == "" || accountCodes[r.To] == "" || r.From == r.To:
-		return driverkit.Refuse(exchange.ErrInvalid, "From is %.20q and To is %.20q: use %q for one and %q for the other",
-			r.From, r.To, Funding, Trading)
-	}
-	return checkID("client id", r.ClientID)
+	return cmp.Or(driverkit.CheckTransfer(r.Asset, r.Amount, r.From, r.To, [2]Account{Funding, Trading}), checkID("client id", r.ClientID))
 }
 
 func checkID(what, id string) error {

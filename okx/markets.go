@@ -189,7 +189,7 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 	if cursor, err := strconv.ParseInt(q.Cursor, 10, 64); err == nil {
 		until = time.UnixMilli(cursor)
 	}
-	ep, since, length := getOldCandles, q.Since, shortest(interval)
+	ep, since, length := getOldCandles, q.Since, driverkit.Shortest(interval)
 	edge := d.Now(ctx).Add(-latestCandles * length).Truncate(time.Millisecond)
 	if until.After(edge) {
 		ep = getCandles
@@ -209,13 +209,4 @@ func (d *driver) Candles(ctx context.Context, m exchange.Market, interval exchan
 		page.Next = driverkit.Millis(since)
 	}
 	return page, err
-}
-
-// shortest gives the least that a candle of one of the periods lasts.
-func shortest(interval exchange.Interval) time.Duration {
-	const day = 24 * time.Hour
-	last := len(interval) - 1
-	count, _ := strconv.Atoi(string(interval[:last]))
-	units := map[byte]time.Duration{'m': time.Minute, 'h': time.Hour, 'd': day, 'w': 7 * day, 'M': 28 * day}
-	return time.Duration(count) * units[interval[last]]
 }

@@ -229,20 +229,20 @@ func (r *frameReader) push(f *frame, sink exchange.StreamSink) error {
 	case tradesChannel:
 		return r.pushTrades(f, sink)
 	case tickersChannel:
-		return eachRow(f.data, func(t tickerRow) { sink.Ticker(f.channel, f.instrument, t.unified("")) })
+		return driverkit.EachRow(f.data, func(t tickerRow) { sink.Ticker(f.channel, f.instrument, t.unified("")) })
 	case ordersChannel:
-		return eachRow(f.data, func(o orderPush) { o.give(sink) })
+		return driverkit.EachRow(f.data, func(o orderPush) { o.give(sink) })
 	case stopsChannel, trailingChannel:
-		return eachRow(f.data, func(s stopPush) { s.give(sink) })
+		return driverkit.EachRow(f.data, func(s stopPush) { s.give(sink) })
 	case accountChannel:
-		return eachRow(f.data, func(a accountRow) {
+		return driverkit.EachRow(f.data, func(a accountRow) {
 			for _, b := range a.Balances {
 				sink.Balance(b.unified(), cmp.Or(b.Updated, a.Updated).Millis())
 			}
 		})
 	}
 	if bytes.HasPrefix(f.channel, []byte(candlesChannel)) {
-		return eachRow(f.data, func(k candleRow) { sink.Candle(f.channel, f.instrument, k.unified()) })
+		return driverkit.EachRow(f.data, func(k candleRow) { sink.Candle(f.channel, f.instrument, k.unified()) })
 	}
 	return nil
 }
@@ -272,17 +272,6 @@ func (r *frameReader) pushTrades(f *frame, sink exchange.StreamSink) error {
 	slices.SortFunc(r.trades, func(a, b exchange.Trade) int { return compareIDs(a.ID, b.ID) })
 	for _, t := range r.trades {
 		sink.Trade(f.channel, f.instrument, t)
-	}
-	return nil
-}
-
-func eachRow[T driverkit.Validator](data []byte, give func(T)) error {
-	var rows driverkit.List[T]
-	if err := driverkit.Decode(data, &rows); err != nil {
-		return err
-	}
-	for _, row := range rows {
-		give(row)
 	}
 	return nil
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/bourse/bourse/exchange"
 )
 
-// Book is an order book, in any exchange's spelling: an object with "bids" and "asks", perhaps as the only element of
-// an array. A level is an array that begins with price and amount, or an object that has them.
+// Book is an order book, in any exchange's spelling: an object with "bids" and "asks", or "b" and "a", perhaps as the only
+// element of an array. A level is an array that begins with price and amount, or an object that has them.
 //
 // Books are most of what a bot reads, so this is the one reply that does not go through encoding/json.
 type Book struct {
@@ -48,9 +48,9 @@ func (b *Book) DecodeJSON(data []byte) error {
 func (b *Book) read(s *scanner) error {
 	return s.object(func(key []byte) (err error) {
 		switch string(key) {
-		case "bids":
+		case "bids", "b":
 			b.Bids, err = s.levels()
-		case "asks":
+		case "asks", "a":
 			b.Asks, err = s.levels()
 		case "time", "ts", "timestamp":
 			var raw []byte
