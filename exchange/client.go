@@ -75,6 +75,14 @@ func New(d Driver, cfg Config) (*Client, error) {
 // Name is the provider's name, as bourse.Open takes it.
 func (c *Client) Name() string { return c.info.Name }
 
+// Account is a hash that tells this account from others, for binding what is stored to it. It holds no secret. On most
+// providers it follows from the API key, so it changes when the key does.
+func (c *Client) Account() string { return c.account }
+
+// Now is the provider's time as best known, or Config.Now where the provider has no clock to read. It asks the provider
+// only if its last reading is old.
+func (c *Client) Now(ctx context.Context) time.Time { return c.providerNow(ctx) }
+
 // ServerTime reads the provider's clock, and is errors.ErrUnsupported where there is none to read. Nothing needs it
 // to be called: a Client keeps in step by itself.
 func (c *Client) ServerTime(ctx context.Context) (time.Time, error) {
