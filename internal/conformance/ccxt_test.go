@@ -24,6 +24,7 @@ type witness struct {
 	Lacks       map[string]string
 	Differences map[string]reasons
 	Opinions    []opinion
+	Replaces    bool
 
 	calls   *json.Encoder
 	answers *json.Decoder

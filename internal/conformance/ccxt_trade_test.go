@@ -18,7 +18,7 @@ func TestCCXTTrades(t *testing.T) {
 	withCCXT(t, func(t *testing.T, name string, w *witness) {
 		s := w.join(t, name)
 		t.Run("orders", func(t *testing.T) { w.tradeOrders(t, s) })
-		if s.Supports(exchange.FeatureAmend) && w.can(t, "amend") {
+		if (s.Supports(exchange.FeatureAmend) || w.Replaces) && w.can(t, "amend") {
 			t.Run("amend", func(t *testing.T) { w.amendOrders(t, s) })
 		}
 		if s.Supports(exchange.FeatureStopLimit) && w.can(t, "stops") {

@@ -70,7 +70,7 @@ function verbsFor(name, exchange) {
   }
 
   return {
-    describe: () => ({ lacks: exchange.lacks, differences: exchange.differences, opinions: exchange.opinions }),
+    describe: () => ({ lacks: exchange.lacks, replaces: exchange.replaces, differences: exchange.differences, opinions: exchange.opinions }),
     connect,
     read,
     book: async (depth) => rows.book(await ccxt.fetchOrderBook(symbol), depth),
