@@ -30,6 +30,7 @@ type Codes struct {
 	// The effect is "none" if the request provably changed nothing, and "doubt" if it may have run. The marks that may
 	// follow it are those of [Meaning]: "timeout", "absent" and "wait=".
 	//
+	// Codes are compared without regard to case.
 	// A code's first row whose match occurs in the message, in any case, decides; failing that, its row with no match.
 	//
 	// "HTTP" and a status is the code of a reply that is not in the exchange's envelope, and its message is the body.
@@ -71,7 +72,7 @@ func (c *Codes) Meaning(code, message string) (meaning Meaning, listed bool) {
 		return Meaning{}, false
 	}
 	message = strings.ToLower(message)
-	for _, row := range c.rows[code] {
+	for _, row := range c.rows[strings.ToLower(code)] {
 		if row.match == "" {
 			meaning, listed = row.meaning, true
 		} else if strings.Contains(message, row.match) {
@@ -114,7 +115,7 @@ func (c *Codes) addLine(line string) error {
 	row := codeRow{match: strings.ToLower(columns[3]), meaning: meaning}
 
 	for code := range strings.SplitSeq(columns[0], ",") {
-		code = strings.TrimSpace(code)
+		code = strings.ToLower(strings.TrimSpace(code))
 		if code == "" {
 			return errors.New("a code is empty")
 		}

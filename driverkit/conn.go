@@ -88,6 +88,7 @@ func (c *Conn) transport() httpx.Provider {
 			return p.Unwrap(Reply{Endpoint: ep, Status: r.Status, Header: r.Header, Body: r.Body, Sent: r.Sent, codes: p.Codes})
 		},
 	}
+	out.StaleNonce = p.StaleNonce
 	for _, host := range c.site.Hosts {
 		out.Hosts = append(out.Hosts, httpx.Host{URL: host})
 	}

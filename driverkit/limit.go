@@ -30,6 +30,7 @@ type Limit struct {
 	CountsDown bool
 	// Codes are the provider's error codes, separated by spaces, that say that this budget is spent. Such a refusal
 	// pauses only the budgets that list its code. Any other refusal for rate, and any ban, pauses the whole host.
+	// A code that has spaces of its own stands alone.
 	Codes string
 
 	Weight int    // zero: 1

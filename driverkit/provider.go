@@ -50,6 +50,14 @@ type Provider struct {
 	// SkewIsAuth says that the exchange refuses a stale timestamp just as it does a bad key. The kit then reads the
 	// clock and signs again, and reports ErrAuth only when a call has been refused three times.
 	SkewIsAuth bool
+	// StaleNonce is the code with which such an exchange refuses a nonce. Its row in Codes is clock_skew. With it:
+	//
+	//   - auth.Request.Time is never behind the local clock, so that a nonce made from it rises across restarts.
+	//   - A read, a cancel or a Repeatable write is signed again after that refusal, which becomes ErrAuth if it lasts.
+	//     Any other write is not, since a replayed copy of one that ran is refused alike.
+	//   - After five refusals of a nonce or a key, signed calls fail unsent, so that the exchange does not lock the key
+	//     out. One refusal is forgiven each minute, and one for every ten calls that succeed.
+	StaleNonce string
 	// OneBan says that a ban from one of a site's hosts holds for them all.
 	OneBan bool
 	// Overrides are a user's own URLs for single hosts, in the order of Site.Hosts. They win over Config.BaseURL.

@@ -32,6 +32,8 @@ type Provider struct {
 	Serial bool
 	// SkewIsAuth says that a stale timestamp is refused just as a bad key is.
 	SkewIsAuth bool
+	// StaleNonce is the code, if any, with which a nonce is refused. See nonce.go.
+	StaleNonce string
 	// OneBan says that a ban from one host pauses them all.
 	OneBan bool
 	// OrderRateCode is the code, if any, that refuses only for the account's count of orders. It pauses the endpoint's
@@ -67,6 +69,7 @@ type Client struct {
 	timeout   time.Duration
 	limits    limits
 	clock     clock
+	strikes   strikes
 	log       *slog.Logger
 	observe   func(context.Context, exchange.Event)
 }

@@ -98,6 +98,9 @@ func (c *Client) run(ctx context.Context, k *call) *exchange.Error {
 		if a.sent && a.err.Is(exchange.ErrClockSkew) && (k.signer != nil || k.writes) {
 			c.relearn(ctx, a.began, a.date)
 		}
+		if !again && a.staleNonce && k.attempt == maxAttempts {
+			blameKey(a.err)
+		}
 		if !again {
 			return a.err
 		}
@@ -125,6 +128,10 @@ func (k *call) retry(ctx context.Context, a *attempt) (wait time.Duration, why s
 	case a.tokenRefused && !k.renewed:
 		k.renewed = true
 		return 0, "the token was refused, and is renewed", true
+	case a.staleNonce && k.writes && !k.ep.Repeatable && !k.ep.Urgent:
+		return 0, "a copy of a write that ran is refused for its nonce too", false
+	case a.staleNonce:
+		return firstNonceWait << (k.attempt - 1), "the nonce was refused", true
 	case e.Is(exchange.ErrClockSkew):
 		return 0, "the time was refused, and the clock is read again", true
 	case e.Is(exchange.ErrRateLimited) && (e.Status == http.StatusTeapot || e.Status == http.StatusForbidden):
@@ -167,6 +174,7 @@ type attempt struct {
 	status       int
 	date         time.Time // the Date header of a refusal
 	tokenRefused bool
+	staleNonce   bool
 	used         []exchange.Cost
 }
 
@@ -190,7 +198,11 @@ func (c *Client) attempt(ctx context.Context, k *call) (a attempt) {
 
 func (c *Client) exchangeInTurn(ctx context.Context, k *call, a *attempt, t *turn) {
 	defer c.limits.serial.end(t) // also if a user's signer or transport panics
-	c.exchange(ctx, k, a)
+	a.err = c.checkStrikes(k)
+	if a.err == nil {
+		c.exchange(ctx, k, a)
+		c.judgeStrike(k, a)
+	}
 }
 
 func (c *Client) report(ctx context.Context, k *call, a *attempt, costs []exchange.Cost, waited time.Duration) {

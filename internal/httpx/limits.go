@@ -236,7 +236,8 @@ func (c *Client) refusedBuckets(k *call, refusal *exchange.Error) []string {
 	var buckets []string
 	banned := refusal.Status == http.StatusTeapot || refusal.Status == http.StatusForbidden
 	for _, limit := range k.limits() {
-		listed := slices.Contains(strings.Fields(limit.Codes), refusal.Code)
+		listed := slices.Contains(strings.Fields(limit.Codes), refusal.Code) ||
+			(limit.Codes != "" && strings.EqualFold(limit.Codes, refusal.Code))
 		if limit.ByAccount && refusal.Code != "" && refusal.Code == c.provider.OrderRateCode {
 			listed = true
 		}

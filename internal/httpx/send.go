@@ -103,6 +103,9 @@ func (c *Client) stamp(k *call) (*auth.Request, *exchange.Error) {
 			now = from
 		}
 	}
+	if c.provider.StaleNonce != "" {
+		now = c.nonceTime(now)
+	}
 	r := &auth.Request{
 		Method: k.ep.Method, Host: c.hosts[k.ep.Host].url.Host, Path: cmp.Or(k.req.Path, k.ep.Path), Query: k.req.Query,
 		Body: bytes.Clone(k.req.Body), Header: make(http.Header), Time: now, // a signer may write to Body
