@@ -38,7 +38,7 @@ type claimSet struct {
 	owners     map[onMarket]owner
 	labelled   map[twinKey][]*submission // oldest first
 	doubts     map[string]*doubt         // by nonce, for when the Pending comes back as text
-	unanswered map[string]time.Time      // by label: when a submission last ended in doubt
+	unanswered map[string]time.Time      // by label, and by termsKey: when a submission last ended in doubt
 	amendments map[onMarket]amendment    // the latest that was sent for each order
 }
 
@@ -167,6 +167,7 @@ func (c *claims) addDoubt(s *submission, d *doubt) {
 	s.doubt.Store(d)
 	c.makeRoom()
 	c.new.doubts[s.Nonce] = d
+	c.new.unanswered[s.termsKey()] = time.Now()
 }
 
 // recallDoubt tells a Pending that was saved before it was sent what happened then, if this client sent it.

@@ -1,6 +1,11 @@
 package exchange
 
-import "time"
+import (
+	"strings"
+	"time"
+
+	"github.com/bourse/bourse/internal/num"
+)
 
 // This file is the part of claims that follows what has been sent and not yet been seen at the exchange.
 
@@ -53,6 +58,21 @@ func (c *claims) likeOneUnanswered(s *submission) bool {
 	label := s.request.ClientID
 	lastDoubt, _ := latest(c.new.unanswered, c.old.unanswered, label)
 	return c.sending[label] > 1 || time.Since(lastDoubt) < timeoutMargin
+}
+
+// termsKey is shared by submissions whose replies read alike if they do not echo the client id. No label can equal it.
+func (s *submission) termsKey() string {
+	r := &s.request
+	return strings.Join([]string{s.MarketID, string(r.Side), num.Text(s.amount()), num.Text(r.QuoteAmount), num.Text(r.Price)}, " ")
+}
+
+// sameTermsInDoubt reports whether a submission on the terms of s has lately had no answer.
+func (c *claims) sameTermsInDoubt(s *submission) bool {
+	key := s.termsKey()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	lastDoubt, _ := latest(c.new.unanswered, c.old.unanswered, key)
+	return time.Since(lastDoubt) < timeoutMargin
 }
 
 func (c *claims) finishAmendment(s *submission) {

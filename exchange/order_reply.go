@@ -5,7 +5,7 @@ package exchange
 //   - Our random client id, or the id that follows from the order's contents, proves that it is ours.
 //   - Anything echoed that was not sent proves that it is not.
 //   - Otherwise the order's id must be new to this client. If that cannot be told, because a like submission has had no
-//     reply yet, the order is read back for its terms.
+//     reply yet, the order is read back for its terms and its client id.
 
 import (
 	"cmp"
@@ -39,8 +39,10 @@ func (c *Client) acceptReply(ctx context.Context, s *submission, reply Order) (O
 
 func (c *Client) checkUnproven(ctx context.Context, s *submission, reply *Order) error {
 	// This comes first, since a submission stops being unanswered only after its order's id is recorded.
-	if reply.Side == "" && c.claims.likeOneUnanswered(s) {
-		if err := c.readBack(ctx, s, reply.ID); err != nil {
+	unechoed := reply.ClientID == "" && s.request.ClientID != ""
+	mayBeLostReply := unechoed && c.claims.sameTermsInDoubt(s)
+	if mayBeLostReply || (reply.Side == "" && c.claims.likeOneUnanswered(s)) {
+		if err := c.readBack(ctx, s, reply.ID, mayBeLostReply); err != nil {
 			return err
 		}
 	}
@@ -50,8 +52,9 @@ func (c *Client) checkUnproven(ctx context.Context, s *submission, reply *Order)
 	return nil
 }
 
-// readBack fails if the order with this id is not what s asked for, or if the exchange cannot be asked.
-func (c *Client) readBack(ctx context.Context, s *submission, id string) error {
+// readBack fails if the order with this id is not what s asked for, or if the exchange cannot be asked. With
+// mustShow it waits for an order that does not show yet.
+func (c *Client) readBack(ctx context.Context, s *submission, id string, mustShow bool) error {
 	ctx, cancel := c.searchContext(ctx)
 	defer cancel()
 	for p := c.newPoller(); ; {
@@ -59,7 +62,7 @@ func (c *Client) readBack(ctx context.Context, s *submission, id string) error {
 		switch {
 		case err == nil && s.contradictedBy(&o):
 			return strayReply(id)
-		case err == nil, notFound(err):
+		case err == nil, notFound(err) && !mustShow:
 			return nil // an order that does not show yet is a new one
 		case errors.Is(err, ErrPermission) && asError(err).Code != "":
 			return nil // the key is for trading alone, by the provider's own word
