@@ -51,9 +51,9 @@ func TestABatchIsJudgedByItsRows(t *testing.T) {
 	}{
 		"all passed":             {ok(result("0"), result("0")), nil, []rowOfBatch{{"77", "0"}, {"77", "0"}}},
 		"some passed":            {envelope("2", result("0"), result("51008")), exchange.ErrOutcomeUnknown, []rowOfBatch{{"77", "0"}, {"77", "51008"}}},
-		"none passed":            {envelope("1", result("51008"), result("51020")), exchange.ErrInsufficientFunds, nil},
-		"one of them timed out":  {envelope("1", result("51008"), result("51149")), exchange.ErrOutcomeUnknown, nil},
-		"one of them has no say": {envelope("1", result("51008"), "{}"), exchange.ErrOutcomeUnknown, nil},
+		"none passed":            {envelope("1", result("51008"), result("51020")), exchange.ErrInsufficientFunds, []rowOfBatch{{"77", "51008"}, {"77", "51020"}}},
+		"one of them timed out":  {envelope("1", result("51008"), result("51149")), exchange.ErrOutcomeUnknown, []rowOfBatch{{"77", "51008"}, {"77", "51149"}}},
+		"one of them has no say": {envelope("1", result("51008"), "{}"), exchange.ErrOutcomeUnknown, []rowOfBatch{{"77", "51008"}, {}}},
 		"one was too often":      {envelope("2", result("0"), result("50011")), exchange.ErrOutcomeUnknown, []rowOfBatch{{"77", "0"}, {"77", "50011"}}},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -76,16 +76,20 @@ func TestRecordedBatch(t *testing.T) {
 }
 
 func TestDoDrawsOnTheRightBudgets(t *testing.T) {
+	twoMarkets := batch
+	twoMarkets.Body = []map[string]string{{"instId": "A-B"}, {"instId": "C-D"}, {"instId": "A-B"}}
 	r := newRig(t, monday, false)
 	for _, tc := range []struct {
 		exchange.Call
 		want, bucket string
 	}{
-		{batch, "2 of 300 in 2s", "batch-orders:A-B$"},
-		{exchange.Call{Method: "POST", Path: "/api/v5/trade/order", Body: map[string]string{"instId": "A-B"}}, "1 of 60 in 2s", "POST:trade/order:A-B$"},
+		{twoMarkets, "2 of 300 in 2s; 1 of 300 in 2s; 3 of 1000 in 2s", "batch-orders:A-B$"},
+		{exchange.Call{Method: "POST", Path: batch.Path, Body: []map[string]string{{"instId": "A-B"}}}, "1 of 60 in 2s; 1 of 1000 in 2s", "trade/order:A-B$"},
+		{batch, "2 of 300 in 2s; 2 of 1000 in 2s", "batch-orders:A-B$"},
+		{exchange.Call{Method: "POST", Path: "/api/v5/trade/order", Body: map[string]string{"instId": "A-B"}}, "1 of 60 in 2s; 1 of 1000 in 2s", "POST:trade/order:A-B$"},
 		{exchange.Call{Path: "/api/v5/trade/order", Query: url.Values{"instId": {"A-B"}}}, "1 of 60 in 2s", "GET:trade/order:A-B$"},
 		{exchange.Call{Method: "POST", Path: "/api/v5/asset/transfer", Body: map[string]string{"ccy": "A"}}, "1 of 2 in 1s", ":A$"},
-		{exchange.Call{Method: "POST", Path: "/api/v5/trade/cancel-algos", Body: []int{1, 2}}, "1 of 20 in 2s, urgent", "cancel-algos$"},
+		{exchange.Call{Method: "POST", Path: "/api/v5/trade/cancel-algos", Body: batch.Body}, "2 of 20 in 2s, urgent", "cancel-algos:A-B$"},
 		{exchange.Call{Path: "/api/v5/account/any", Weight: 3}, "3 of 10 in 2s", "^okx:[0-9a-f]{16}:"},
 		{exchange.Call{Path: "/api/v5/public/any", Public: true}, "1 of 10 in 2s", "^okx:ip:"},
 	} {

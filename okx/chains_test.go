@@ -47,12 +47,12 @@ func TestAccount(t *testing.T) {
 			Want: `[{"asset":"USDT","available":"28.21006347","locked":"0"}]`},
 
 		{Name: "networks", Call: networks, Replies: replies{coinsRoute: coins},
-			Want: `[{"name":"Avalanche C-Chain","id":"USDT-Avalanche C-Chain","can_deposit":true,"can_withdraw":false,"fee":"0",
+			Want: `[{"name":"Avalanche C-Chain","id":"USDT-Avalanche C-Chain","chain":"avalanche-c","can_deposit":true,"can_withdraw":false,"fee":"0",
 				"min_amount":"0","max_amount":"0","amount_step":"1"},
-				{"name":"TRC20","id":"USDT-TRC20","can_deposit":true,"can_withdraw":true,"fee":"1","min_amount":"2","max_amount":"500","amount_step":"0.01"}]`},
+				{"name":"TRC20","id":"USDT-TRC20","chain":"tron","can_deposit":true,"can_withdraw":true,"fee":"1","min_amount":"2","max_amount":"500","amount_step":"0.01"}]`},
 		{Name: "recorded networks", Call: networks, Replies: replies{coinsRoute: "@currencies"},
-			Want: `[{"name":"TRC20","id":"USDT-TRC20","can_deposit":true,"can_withdraw":true,"fee":"0.8","min_amount":"2","max_amount":"8852150","amount_step":"0.001"},
-				{"name":"ERC20","id":"USDT-ERC20","can_deposit":true,"can_withdraw":true,"fee":"8","min_amount":"2","max_amount":"8852150","amount_step":"0.001"}]`},
+			Want: `[{"name":"TRC20","id":"USDT-TRC20","chain":"tron","can_deposit":true,"can_withdraw":true,"fee":"0.8","min_amount":"2","max_amount":"8852150","amount_step":"0.001"},
+				{"name":"ERC20","id":"USDT-ERC20","chain":"ethereum","can_deposit":true,"can_withdraw":true,"fee":"8","min_amount":"2","max_amount":"8852150","amount_step":"0.001"}]`},
 
 		{Name: "the selected address of the chain", Call: address, Replies: replies{coinsRoute: coins, addressRoute: ok(
 			`{"chain":"BTC-Other","addr":"a","selected":true}`, `{"chain":"BTC-Bitcoin","addr":"b","addrEx":""}`,
@@ -86,7 +86,8 @@ func TestStates(t *testing.T) {
 	c, m := setup(t)
 	for state, want := range map[string]string{
 		"2": "done done", "0": "pending pending", "1": "pending pending", "8": "pending pending", "17": "pending pending",
-		"11": "failed pending", "14": "failed pending", "-1": "unknown failed", "-2": "unknown canceled", "-3": "unknown pending",
+		"11": "failed pending", "12": "pending pending", "13": "failed pending", "14": "pending pending",
+		"-1": "unknown failed", "-2": "unknown canceled", "-3": "unknown pending",
 		"": "unknown unknown",
 	} {
 		row := ok(`{"depId":"1","wdId":"1","amt":"1","ts":"1000","state":"` + state + `"}`)
@@ -120,7 +121,7 @@ func TestMemo(t *testing.T) {
 func TestNetwork(t *testing.T) {
 	c, m := setup(t)
 	m.Reply(coinsRoute, coins)
-	m.Reply(withdrawRoute, ok(`{"wdId":"5"}`))
+	m.Reply(withdrawRoute, ok(`{"wdId":"5"}`), ok(`{"wdId":"6"}`), ok(`{"wdId":"7"}`))
 	m.Reply(addressRoute, ok(`{"chain":"USDT-ERC20","addr":"0x"}`, `{"chain":"USDT-TRC20","addr":"T"}`))
 	withdraw := func(network string) error {
 		_, err := c.Withdraw(ctx, exchange.WithdrawRequest{Asset: "USDT", Network: network, Address: "T", Amount: dec("9")})
@@ -134,7 +135,7 @@ func TestNetwork(t *testing.T) {
 	}
 	assert.Empty(t, m.Seen(withdrawRoute))
 
-	for network := range strings.FieldsSeq("trc20 USDT-TRC20") {
+	for network := range strings.FieldsSeq("trc20 USDT-TRC20 tron") {
 		require.NoError(t, withdraw(network))
 		assert.Equal(t, "USDT-TRC20", field(m.Last(withdrawRoute), "chain"))
 		a, err := c.DepositAddress(ctx, "USDT", network)

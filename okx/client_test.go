@@ -48,6 +48,11 @@ func ok(rows ...string) string { return envelope("0", rows...) }
 // result is a row of the reply to an order write.
 func result(code string) string { return `{"ordId":"77","sCode":"` + code + `","sMsg":"why"}` }
 
+// rowFor is a result that echoes both ids.
+func rowFor(id, clientID, code string) string {
+	return fmt.Sprintf(`{"ordId":%q,"clOrdId":%q,"sCode":%q,"sMsg":"why"}`, id, clientID, code)
+}
+
 func number(seen testkit.Seen, name string) int64 {
 	n, _ := strconv.ParseInt(seen.Query.Get(name), 10, 64)
 	return n
@@ -62,12 +67,13 @@ func field(seen testkit.Seen, name string) string {
 var dialect = testkit.Dialect{
 	Clock: get + "public/time", Markets: get + "public/instruments", Ticker: get + "market/ticker",
 	Place: post + "trade/order", Lookup: get + "trade/order",
-	NoOrder:  testkit.Refusal{Status: 200, Body: envelope("51603")},
-	Stale:    testkit.Refusal{Status: 401, Body: envelope("50102")},
-	TooOften: testkit.Refusal{Status: 429, Body: envelope("50011")},
+	NoOrder: testkit.Refusal{Status: 200, Body: envelope("51603")},
+	Stale:   testkit.Refusal{Status: 401, Body: envelope("50102")},
+	// A code that names no budget pauses every call. 50011 pauses one endpoint, and has a test of its own.
+	TooOften: testkit.Refusal{Status: 429, Body: envelope("59999")},
 	Time:     func(now time.Time) string { return ok(fmt.Sprintf(`{"ts":"%d"}`, now.UnixMilli())) },
 	Quote:    func(last string) string { return ok(`{"instId":"BTC-USDT","last":"` + last + `"}`) },
-	Receipt:  func(testkit.Seen) string { return ok(result("0")) },
+	Receipt:  func(placed testkit.Seen) string { return ok(rowFor("77", field(placed, "clOrdId"), "0")) },
 	List: func(markets ...testkit.Listing) string {
 		rows := make([]string, len(markets))
 		for i, m := range markets {
@@ -137,7 +143,7 @@ func TestPublishedLimits(t *testing.T) {
 		{func() error { return failure(r.OrderBook(ctx, btc, 400)) }, "1 of 40 in 2s", "books$"},
 		{func() error { return failure(r.OrderBook(ctx, btc, 401)) }, "1 of 10 in 2s", "books-full$"},
 		{func() error { return failure(r.Trades(ctx, btc, 0)) }, "1 of 100 in 2s", "^okx:ip:"},
-		{func() error { return failure(r.PlaceOrder(ctx, buy("1", "1"))) }, "1 of 60 in 2s", "POST:trade/order:BTC-USDT$"},
+		{func() error { return failure(r.PlaceOrder(ctx, buy("1", "1"))) }, "1 of 60 in 2s; 1 of 1000 in 2s", "POST:trade/order:BTC-USDT$"},
 		{func() error { return failure(r.Order(ctx, btc, "1")) }, "1 of 60 in 2s", "GET:trade/order:BTC-USDT$"},
 		{func() error { return failure(r.CancelOrder(ctx, btc, "1")) }, "1 of 60 in 2s, urgent", ":BTC-USDT$"},
 		{func() error { return failure(r.Balances(ctx)) }, "1 of 10 in 2s", "^okx:[0-9a-f]{16}:"},

@@ -1,11 +1,17 @@
 package okx_test
 
 import (
+	"context"
+	"errors"
+	"fmt"
 	"net/http"
+	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
@@ -21,29 +27,98 @@ func (r *rig) refused(method string, with testkit.Refusal) *exchange.Error {
 	return failure(nil, r.Do(ctx, exchange.Call{Method: method, Path: "/api/v5/any"}, nil))
 }
 
-func TestCodesInTheEnvelopeAndInARow(t *testing.T) {
-	r := newRig(t, monday, false)
-	for want, codes := range map[error]string{
-		exchange.ErrOutcomeUnknown:    "50004 51149 51054 51412 50026 50001 50013 50037 59999",
-		exchange.ErrRateLimited:       "50011 50040 50061 58102",
-		exchange.ErrClockSkew:         "50102 50036",
-		exchange.ErrAuth:              "50103 50104 50106 50107 50111 50105 50113 50112 50101 50114 50119",
-		exchange.ErrPermission:        "50110 50035 50120 50030 50100 50007 50027 51024 51155",
-		exchange.ErrInsufficientFunds: "51008 51119 51127 51131 51502 58229 58350 51008_1000",
-		exchange.ErrNotFound:          "51603 51400 51401 51402 51503",
-		exchange.ErrUnavailable:       "50005 51022",
-		exchange.ErrInvalid: "50000 50002 50006 50014 51000 51003 51001 51010 51016 51006 51137 51138 51020 51121 51185 51201 " +
-			"51025 51174 58203 58207 58205 58206",
-	} {
-		for code := range strings.FieldsSeq(codes) {
-			for _, body := range []string{envelope(code), envelope("1", result(code)), ok(result(code))} {
-				e := r.refused("POST", testkit.Refusal{Status: 200, Body: body})
-				assert.ErrorIs(t, e, want, body)
-				assert.Equal(t, []string{"okx", code[:5]}, []string{e.Provider, e.Code})
-				assert.Regexp(t, "why$", e.Message)
-			}
+var kinds = map[string]error{
+	"auth": exchange.ErrAuth, "permission": exchange.ErrPermission, "rate_limited": exchange.ErrRateLimited,
+	"clock_skew": exchange.ErrClockSkew, "invalid": exchange.ErrInvalid, "not_found": exchange.ErrNotFound,
+	"insufficient_funds": exchange.ErrInsufficientFunds, "would_take": exchange.ErrWouldTake, "unavailable": exchange.ErrUnavailable,
+}
+
+type documentedCode struct {
+	code, message string
+	kind          error
+	doubt         bool
+}
+
+func documentedCodes(t *testing.T) (all []documentedCode) {
+	table, err := os.ReadFile("testdata/codes.tsv")
+	require.NoError(t, err)
+	for line := range strings.Lines(string(table)) {
+		if line[0] != '#' {
+			c := strings.Split(strings.TrimSpace(line), "\t")
+			require.Contains(t, kinds, c[2])
+			all = append(all, documentedCode{c[0], c[1] + " why", kinds[c[2]], c[3] == "doubt"})
 		}
 	}
+	require.Len(t, all, 556)
+	return all
+}
+
+func TestEveryDocumentedCodeOnAWrite(t *testing.T) {
+	r := newRig(t, monday, false)
+	for _, c := range documentedCodes(t) {
+		outer := fmt.Sprintf(`{"code":%q,"msg":%q,"data":[]}`, c.code, c.message)
+		assert.ErrorIs(t, r.refused("GET", testkit.Refusal{Status: 200, Body: outer}), c.kind, outer)
+
+		row := fmt.Sprintf(`{"sCode":"%s_1000","sMsg":%q}`, c.code, c.message)
+		for _, body := range []string{outer, envelope("1", row), ok(row)} {
+			e := r.refused("POST", testkit.Refusal{Status: 200, Body: body})
+			assert.Equal(t, c.code, e.Code)
+			assert.Regexp(t, "why$", e.Message)
+			assert.Equal(t, c.doubt, errors.Is(e, exchange.ErrOutcomeUnknown), body)
+			assert.Equal(t, !c.doubt, errors.Is(e, c.kind), body)
+		}
+	}
+}
+
+func TestNoDoubtfulCodeEndsAnOrderOrAWithdrawalOrRepeatsIt(t *testing.T) {
+	for _, c := range documentedCodes(t) {
+		if !c.doubt {
+			continue
+		}
+		r := newRig(t, monday, false)
+		r.Reply(coinsRoute, coins)
+		r.Reply(dialect.Lookup, envelope("51603"))
+		r.Reply(dialect.Place, envelope("1", result(c.code)))
+		r.Reply(withdrawRoute, envelope(c.code))
+		assert.ErrorIs(t, failure(r.PlaceOrder(ctx, buy("1", "1"))), exchange.ErrOutcomeUnknown, c.code)
+		assert.ErrorIs(t, failure(r.Withdraw(ctx, someXRP)), exchange.ErrOutcomeUnknown, c.code)
+		assert.Equal(t, []int{1, 1}, []int{len(r.Seen(dialect.Place)), len(r.Seen(withdrawRoute))}, c.code)
+	}
+}
+
+var someXRP = exchange.WithdrawRequest{Asset: "XRP", Address: "r", Amount: dec("25")}
+
+func TestAMistypedAddressIsAPlainRefusal(t *testing.T) {
+	c, m := setup(t)
+	m.Reply(coinsRoute, coins)
+	m.Reply(withdrawRoute, envelope("58222"))
+	assert.ErrorIs(t, failure(c.Withdraw(ctx, someXRP)), exchange.ErrInvalid)
+}
+
+func TestTooManyTickersPauseOnlyTickers(t *testing.T) {
+	m := dialect.Mock(t, testkit.Listing{Base: "BTC", Quote: "USDT", PriceStep: "0.1"})
+	cfg := m.Config()
+	cfg.Limiter = nil
+	c, err := okx.New(cfg)
+	require.NoError(t, err)
+	m.Handle(dialect.Ticker, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Retry-After", "120")
+		testkit.Refusal{Status: 429, Body: envelope("50011")}.Serve(w, r)
+	})
+	m.Reply(cancelRoute, ok(result("0")))
+	m.Reply(dialect.Lookup, ok(`{"ordId":"77","sz":"1","state":"canceled"}`))
+	m.Reply(get+"market/trades", ok())
+
+	soon, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	for range 2 {
+		assert.ErrorIs(t, failure(c.Ticker(soon, btc)), exchange.ErrRateLimited)
+	}
+	assert.Len(t, m.Seen(dialect.Ticker), 1)
+	_, err = c.CancelOrder(soon, btc, "77")
+	assert.NoError(t, err)
+	_, err = c.Trades(soon, btc, 1)
+	assert.NoError(t, err)
 }
 
 func TestAStatusAloneProvesNothing(t *testing.T) {
@@ -74,22 +149,21 @@ func TestAStatusAloneProvesNothing(t *testing.T) {
 	}
 }
 
-func TestAnUnlistedRefusalOfAnOrderIsFinalUnlessItSoundsLikeATimeout(t *testing.T) {
+func TestAnUnlistedCodeIsDoubtUnlessItComesWith401(t *testing.T) {
 	r := newRig(t, monday, false)
-	for body, want := range map[string]error{
-		envelope("1", result("51999")): exchange.ErrInvalid,
-		envelope("51999"):              exchange.ErrOutcomeUnknown,
-		envelope("1", `{"sCode":"51999","sMsg":"The order timed out."}`): exchange.ErrOutcomeUnknown,
-	} {
-		assert.ErrorIs(t, r.refused("POST", testkit.Refusal{Status: 200, Body: body}), want, body)
+	for _, body := range []string{envelope("1", result("51999")), envelope("51999")} {
+		assert.ErrorIs(t, r.refused("POST", testkit.Refusal{Status: 200, Body: body}), exchange.ErrOutcomeUnknown, body)
 	}
+	assert.ErrorIs(t, r.refused("POST", testkit.Refusal{Status: 401, Body: envelope("50999")}), exchange.ErrAuth)
+	assert.ErrorIs(t, r.refused("POST", testkit.Refusal{Status: 401, Body: "<html>"}), exchange.ErrOutcomeUnknown)
 }
 
 func TestErrorsSayWhatToDo(t *testing.T) {
 	r := newRig(t, monday, false)
 	for code, want := range map[string]string{
 		"50119": "https://openapi.okx.com, https://eea.okx.com or https://us.okx.com", "50101": "Config.Testnet",
-		"50105": "Passphrase", "51010": "okx.WithCrossMode", "58350": "Transfer moves funds",
+		"50105": "Passphrase", "51010": "okx.WithCrossMode", "58350": "Transfer",
+		"54109": "activate USDC trading",
 	} {
 		assert.ErrorContains(t, r.refused("GET", testkit.Refusal{Status: 401, Body: envelope(code)}), want)
 	}
@@ -100,7 +174,8 @@ func TestNestedError(t *testing.T) {
 	m.Reply(dialect.Place, `{"code":"1","msg":"All operations failed","data":[{"ordId":"","sCode":"51008","sMsg":"Not enough USDT"}]}`)
 	e := failure(c.PlaceOrder(ctx, buy("1", "1")))
 	assert.ErrorIs(t, e, exchange.ErrInsufficientFunds)
-	assert.Equal(t, []string{"51008", "Not enough USDT"}, []string{e.Code, e.Message})
+	assert.Equal(t, "51008", e.Code)
+	assert.Regexp(t, "^lower the amount.*: Not enough USDT$", e.Message)
 }
 
 func TestRecordedErrors(t *testing.T) {
@@ -140,7 +215,7 @@ func TestAnEmptyReplyIsNoResult(t *testing.T) {
 				failure(r.OrderBook(ctx, btc, 5)): bad, failure(r.Balances(ctx)): bad, failure(r.Order(ctx, btc, "1")): bad,
 				failure(r.OrderByClientID(ctx, btc, "a")): bad, failure(r.PlaceOrder(ctx, buy("1", "1"))): unknown,
 				failure(r.CancelOrder(ctx, btc, "1")): unknown,
-				failure(r.Withdraw(ctx, exchange.WithdrawRequest{Asset: "XRP", Address: "r", Amount: dec("25")})):               unknown,
+				failure(r.Withdraw(ctx, someXRP)):     unknown,
 				failure(r.Transfer(ctx, okx.TransferRequest{Asset: "A", Amount: dec("1"), From: okx.Funding, To: okx.Trading})): unknown,
 			} {
 				assert.ErrorIs(t, e, want)

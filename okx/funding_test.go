@@ -66,6 +66,14 @@ func TestATransferHasThreeResults(t *testing.T) {
 	assert.Len(t, m.Seen(transferRoute), 3)
 }
 
+func TestATransferThatOKXDoesNotKnowIsNotFound(t *testing.T) {
+	c, m := setup(t)
+	m.Reply(stateRoute, envelope("58129"))
+	assert.ErrorIs(t, failure(c.TransferByClientID(ctx, "t1")), exchange.ErrNotFound)
+	m.Reply(stateRoute, ok(`{"transId":"5","clientId":"other"}`))
+	assert.ErrorIs(t, failure(c.TransferByClientID(ctx, "t1")), exchange.ErrBadResponse)
+}
+
 func TestABadTransferIsNotSent(t *testing.T) {
 	c, m := setup(t)
 	for want, spoil := range map[string]func(*okx.TransferRequest){

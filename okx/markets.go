@@ -98,7 +98,7 @@ type tickerRow struct {
 
 // Validate demands no price: a market that has never traded has none.
 func (t tickerRow) Validate() error {
-	if t.ID == "" || t.Time == 0 && !t.Last.Valid {
+	if t.ID == "" || (t.Time == 0 && !t.Last.Valid) {
 		return errors.New("the reply has no ticker")
 	}
 	return nil

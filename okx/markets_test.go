@@ -2,6 +2,7 @@ package okx_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -29,6 +30,9 @@ func TestMarketData(t *testing.T) {
 			"min_amount":%q,"max_amount":%q,"min_price":"0","max_price":"0","max_market_amount":"0","min_cost":"0","max_cost":"0",
 			"maker_fee":null,"taker_fee":null}`, base, quote, active, tick, lot, least, most)
 	}
+	settledIn := func(quote string) string {
+		return strings.Replace(market("BTC", quote, true, "0.1", "0.00000001", "0.0001", "9999999999"), "BTC-", "BTC-USD:", 1)
+	}
 	const recordedTicker = `{"symbol":"ETH/BTC","bid":"0.0732","ask":"0.07322","last":"0.07319","open":"0.07801","high":"0.07975",
 		"low":"0.06019","volume":"167493.829229","quote_volume":"11788.887619","time":"2021-05-19T16:09:43.784Z"}`
 	testkit.RunDecodings(t, "okx", setup, []decoding{
@@ -39,6 +43,7 @@ func TestMarketData(t *testing.T) {
 			Want: "[" + market("A", "B", false, "0.5", "2", "4", "0") + "]"},
 		{Name: "recorded markets", Call: markets, Replies: replies{dialect.Markets: "@instruments"},
 			Want: "[" + market("BTC", "USD", true, "0.1", "0.00000001", "0.0001", "9999999999") + "," +
+				settledIn("USDC") + "," + settledIn("USDG") + "," +
 				market("BTC", "USDT", true, "0.1", "0.00000001", "0.00001", "9999999999") + "," +
 				market("ETH", "BTC", true, "0.00001", "0.000001", "0.0001", "999999999999") + "," +
 				market("PEPE", "USDT", true, "0.000000001", "1", "100000", "9999999999999999") + "]"},

@@ -1,6 +1,7 @@
 package okx_test
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"net/http"
@@ -30,7 +31,9 @@ func TestOrderReplies(t *testing.T) {
 	place := func(c *okx.Client) (any, error) {
 		return c.PlaceOrder(ctx, exchange.OrderRequest{Symbol: btc, Side: exchange.Sell, Amount: dec("1"), Price: dec("2"), PostOnly: true, ClientID: "a"})
 	}
-	order := func(c *okx.Client) (any, error) { return c.Order(ctx, btc, "1") }
+	order := func(id string) func(*okx.Client) (any, error) {
+		return func(c *okx.Client) (any, error) { return c.Order(ctx, btc, id) }
+	}
 	open := func(c *okx.Client) (any, error) { return c.OpenOrders(ctx, btc) }
 	history := func(c *okx.Client) (any, error) {
 		return testkit.Collect(c.OrderHistory(ctx, exchange.HistoryQuery{Symbol: btc}))
@@ -43,7 +46,7 @@ func TestOrderReplies(t *testing.T) {
 			Want: `{"id":"77","client_id":"a","symbol":"BTC/USDT","side":"sell","type":"limit","post_only":true,"status":"accepted",
 				"amount":"1","price":"2","filled":"0","cost":null}`},
 
-		{Name: "a post-only order with a fee and a rebate", Call: order, Replies: replies{dialect.Lookup: ok(`{"ordId":"1","clOrdId":"a",
+		{Name: "a post-only order with a fee and a rebate", Call: order("1"), Replies: replies{dialect.Lookup: ok(`{"ordId":"1","clOrdId":"a",
 			"side":"sell","ordType":"post_only","state":"partially_filled","tgtCcy":"quote_ccy","px":"2","sz":"3","accFillSz":"0.5","avgPx":"2.1",
 			"fee":"-0.2","feeCcy":"USDT","rebate":"0.01","rebateCcy":"BTC","cTime":"1000","uTime":"2000"}`)},
 			Want: `{"id":"1","client_id":"a","symbol":"BTC/USDT","side":"sell","type":"limit","time_in_force":"gtc","post_only":true,
@@ -63,7 +66,7 @@ func TestOrderReplies(t *testing.T) {
 				{"id":"4","side":"buy","type":"limit","time_in_force":"fok","status":"canceled","raw_status":"mmp_canceled","amount":"1","price":"2",…},
 				{"id":"5","side":"buy","type":"brand_new","status":"unknown","raw_status":"brand_new","amount":"1","price":"0",
 					"symbol":"BTC/USDT","filled":"1","cost":null}]`, "…", `"symbol":"BTC/USDT","filled":"0","cost":"0"`)},
-		{Name: "recorded market buy by quote", Call: order, Replies: replies{dialect.Lookup: "@order_market_buy_quote"},
+		{Name: "recorded market buy by quote", Call: order("680800019749904384"), Replies: replies{dialect.Lookup: "@order_market_buy_quote"},
 			Want: `{"id":"680800019749904384","symbol":"BTC/USDT","side":"buy","type":"market","status":"filled","raw_status":"filled",
 				"amount":"0","quote_amount":"100","price":"0","filled":"0.00192834","cost":"99.99985572",
 				"fees":[{"asset":"BTC","amount":"0.00000192834"}],"created":"2024-02-22T07:36:13.361Z","updated":"2024-02-22T07:36:13.362Z"}`},
@@ -90,7 +93,6 @@ func TestOrderReplies(t *testing.T) {
 }
 
 func TestWhatAnOrderSends(t *testing.T) {
-	c, m := setup(t)
 	limit := func(tif exchange.TimeInForce, postOnly bool) exchange.OrderRequest {
 		return exchange.OrderRequest{Side: exchange.Buy, Amount: dec("0.001"), Price: dec("5.10"), TimeInForce: tif, PostOnly: postOnly}
 	}
@@ -110,6 +112,7 @@ func TestWhatAnOrderSends(t *testing.T) {
 		"market sell":  {market(exchange.Sell, "0.001", "0"), `"sell","ordType":"market","sz":"0.001","tgtCcy":"base_ccy","banAmend":true`},
 	} {
 		t.Run(name, func(t *testing.T) {
+			c, m := setup(t)
 			tc.Symbol, tc.ClientID = btc, "Ab12"
 			_, err := c.PlaceOrder(ctx, tc.OrderRequest)
 			require.NoError(t, err)
@@ -151,25 +154,53 @@ func TestOnlyNoSuchOrderInTimeProvesAbsence(t *testing.T) {
 		halted bool
 		want   error
 	}{
-		"no such order":      {envelope("51603"), 31 * time.Second, false, exchange.ErrNotPlaced},
-		"within the margin":  {envelope("51603"), 29 * time.Second, false, exchange.ErrOutcomeUnknown},
+		"no such order":      {envelope("51603"), 87 * time.Second, false, exchange.ErrNotPlaced},
+		"within the margin":  {envelope("51603"), 84 * time.Second, false, exchange.ErrOutcomeUnknown},
 		"since forgotten":    {envelope("51603"), 2 * time.Hour, false, exchange.ErrOutcomeUnknown},
 		"on a halted market": {envelope("51603"), 61 * time.Minute, true, exchange.ErrOutcomeUnknown},
-		"a cancel's code":    {envelope("51400"), time.Minute, false, exchange.ErrOutcomeUnknown},
-		"an empty list":      {ok(), time.Minute, false, exchange.ErrOutcomeUnknown},
+		"a cancel's code":    {envelope("51400"), 2 * time.Minute, false, exchange.ErrOutcomeUnknown},
+		"an empty list":      {ok(), 2 * time.Minute, false, exchange.ErrOutcomeUnknown},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r := newRig(t, monday, false)
 			r.Handle(dialect.Place, testkit.Drop)
 			r.Reply(dialect.Lookup, tc.lookup)
+			r.listNothing()
 			p := failure(r.PlaceOrder(ctx, buy("1", "1"))).Pending
-			if r.move(tc.after); tc.halted {
+			r.move(tc.after)
+			if tc.halted {
 				r.Reply(dialect.Markets, ok(`{"instId":"BTC-USDT","baseCcy":"BTC","quoteCcy":"USDT","state":"suspend"}`))
 				_, _ = r.Markets(ctx)
 			}
 			assert.ErrorIs(t, failure(r.Resolve(ctx, p)), tc.want)
 		})
 	}
+}
+
+func (r *rig) listNothing() {
+	for _, route := range []string{openRoute, recentRoute, archiveRoute} {
+		r.Reply(route, ok())
+	}
+}
+
+func TestAnOrderThatTimedOutInsideOKXGetsFiveMinutes(t *testing.T) {
+	r := newRig(t, monday, false)
+	r.Reply(dialect.Place, envelope("1", result("51149")))
+	r.Reply(dialect.Lookup, envelope("51603"))
+	r.listNothing()
+	e := failure(r.PlaceOrder(ctx, buy("1", "1")))
+	require.ErrorIs(t, e, exchange.ErrOutcomeUnknown)
+	assert.Greater(t, e.RetryAfter, 5*time.Minute)
+
+	r.move(5 * time.Minute)
+	assert.ErrorIs(t, failure(r.Resolve(ctx, e.Pending)), exchange.ErrOutcomeUnknown)
+	r.move(20 * time.Second)
+	assert.ErrorIs(t, failure(r.Resolve(ctx, e.Pending)), exchange.ErrNotPlaced)
+
+	r.Reply(openRoute, dialect.Filled(r.Last(dialect.Place), monday))
+	found, err := r.Resolve(ctx, e.Pending)
+	require.NoError(t, err, "a list outweighs the lookup")
+	assert.Equal(t, "77", found.ID)
 }
 
 func TestBigID(t *testing.T) {
@@ -201,14 +232,15 @@ func withOpenOrders(t *testing.T, count int, codes map[string]string) *rig {
 	var l ledger
 	l.add(count, monday, 0)
 	r.Answer(openRoute, l.byID)
-	r.Reply(cancelRoute, ok(result("0")))
+	r.Answer(cancelRoute, func(seen testkit.Seen) string { return ok(rowFor(field(seen, "ordId"), "", "0")) })
 	r.Answer(cancelsRoute, func(seen testkit.Seen) string {
 		var items []struct{ OrdID string }
 		assert.NoError(t, json.Unmarshal([]byte(seen.Body), &items))
 		outer, rows := "0", make([]string, len(items))
 		for i, item := range items {
-			if rows[i] = result("0"); codes[item.OrdID] != "" {
-				outer, rows[i] = "2", result(codes[item.OrdID])
+			rows[i] = rowFor(item.OrdID, "", cmp.Or(codes[item.OrdID], "0"))
+			if codes[item.OrdID] != "" {
+				outer = "2"
 			}
 		}
 		return envelope(outer, rows...)
@@ -249,7 +281,15 @@ func TestCancelAllGoesOnPastAFailure(t *testing.T) {
 }
 
 func TestRecordedPartialCancel(t *testing.T) {
-	r := withOpenOrders(t, 2, nil)
+	r := newRig(t, monday, false)
+	var recorded struct{ Data []struct{ OrdID string } }
+	require.NoError(t, json.Unmarshal([]byte(testkit.Sample(t, "okx", "cancel_batch_partial")), &recorded))
+	var open []string
+	for _, row := range recorded.Data {
+		open = append(open, `{"ordId":"`+row.OrdID+`","sz":"1","state":"live"}`)
+	}
+	r.Reply(openRoute, ok(open...))
 	r.Reply(cancelsRoute, testkit.Sample(t, "okx", "cancel_batch_partial"))
 	assert.NoError(t, r.CancelAll(ctx, btc))
+	assert.Len(t, r.Seen(cancelsRoute), 1)
 }

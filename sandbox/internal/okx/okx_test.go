@@ -241,6 +241,7 @@ func TestRepliesHaveTheRecordedShapes(t *testing.T) {
 	_, err := r.Engine.Deposit("USDT", d("5"))
 	require.NoError(t, err)
 	r.send(place("ordType=market&sz=100"))
+	const later = "tradeQuoteCcy algoId algoClOrdId source cancelSource" // fields of an order that are newer than the recordings
 	for _, c := range []struct{ sample, line, extra string }{
 		{"time", "/public/time", ""},
 		{"instruments", "/public/instruments?instType=SPOT", ""},
@@ -250,11 +251,21 @@ func TestRepliesHaveTheRecordedShapes(t *testing.T) {
 		{"candles", "/market/candles?instId=BTC-USDT", ""},
 		{"place_batch", placeAll(rests, rests), "ts"},
 		{"error_51008_place", place(rests + "&sz=1000"), ""},
-		{"order_market_buy_quote", lookup(1), "tradeQuoteCcy"},
-		{"orders_pending", "/trade/orders-pending", "tgtCcy tradeQuoteCcy"},
+		{"order_market_buy_quote", lookup(1), later},
+		{"orders_pending", "/trade/orders-pending", "tgtCcy " + later},
 		{"cancel_batch_partial", cancelAll("ordId="+id(2), "ordId=1"), ""},
-		{"orders_history_canceled", "/trade/orders-history?instType=SPOT", "tradeQuoteCcy"},
+		{"orders_history_canceled", "/trade/orders-history?instType=SPOT", later},
 		{"fills", "/trade/fills-history?instType=SPOT", "fillTime tradeQuoteCcy"},
+		{"amend", amend(3, "newPx=50001&reqId=r"), ""},
+		{"algo_place", placeStop(stopLoss), ""},
+		{"algo_order", lookupStop(1), ""},
+		{"algo_cancel", cancelStop(1), ""},
+		{"cancel_all_after", "/trade/cancel-all-after " + object("timeOut=10"), ""},
+		{"history_trades", "/market/history-trades?instId=BTC-USDT", ""},
+		{"trade_fee", "/account/trade-fee?instType=SPOT", ""},
+		{"account_config", "/account/config", ""},
+		{"transfer", "/asset/transfer " + object("ccy=USDT&amt=3&from=18&to=6&clientId=t"), ""},
+		{"transfer_state", "/asset/transfer-state?clientId=t", ""},
 		{"balance", "/account/balance", ""},
 		{"funding_balances", "/asset/balances", ""},
 		{"currencies", "/asset/currencies", "fee needTag"},
