@@ -7,6 +7,9 @@
 // OKX only acknowledges a new order, so PlaceOrder gives the status Accepted. Every order carries a deadline that OKX
 // enforces, so one whose reply was lost can be settled as placed or not placed, within two hours.
 //
+// To OKX a stop is not an order: OpenOrders and CancelAll leave it out, and Stops and CancelStops reach it. Its ID begins
+// with "algo-". It takes no deadline, so a lost one is found or stays unknown.
+//
 // The package has been checked against the vendor's examples, recorded replies and a simulator, never against the live
 // exchange.
 package okx

@@ -201,6 +201,7 @@ func TestRecordedErrors(t *testing.T) {
 func TestAnEmptyReplyIsNoResult(t *testing.T) {
 	for _, body := range []string{`{}`, `[]`, `null`, `{"code":"0"}`, `{"code":"0","data":{}}`, ok(), ok("{}"), ok("null"), ok("[]")} {
 		t.Run(body, func(t *testing.T) {
+			t.Parallel()
 			r := newRig(t, monday, false)
 			r.Reply(coinsRoute, coins)
 			for _, route := range []string{

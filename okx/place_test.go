@@ -39,7 +39,7 @@ func TestMovingTwentyQuotesTakesOneWrite(t *testing.T) {
 			require.NoError(t, result.Err)
 			assert.Equal(t, moved[i].Replaces, result.Order.ID)
 		}
-		t.Logf("requests, reads included: %d", s.behind.Requests().Total-before)
+		assert.Equal(t, 3, s.behind.Requests().Total-before, "with a list before it, and one after")
 		assert.Equal(t, []string{"trade/amend-batch-orders"}, s.writes())
 		orders := s.behind.Orders()
 		require.Len(t, orders, 20)

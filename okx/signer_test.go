@@ -38,6 +38,14 @@ func TestVectors(t *testing.T) {
 	}
 }
 
+func TestALoginIsSignedInSeconds(t *testing.T) {
+	r := &auth.Request{Method: "GET", Path: "/users/self/verify", Time: time.Unix(1538054050, 999e6)}
+	keys := auth.Credentials{Key: "example-key", Secret: "22582BD0CFF14C41EDBF1AB98506286D", Passphrase: "example-passphrase"}
+	require.NoError(t, okx.NewSigner(keys).Sign(ctx, r))
+	assert.Equal(t, "1538054050", r.Header.Get("OK-ACCESS-TIMESTAMP"))
+	assert.Equal(t, "+LdIr8lkkvhr5hoA3g9TMC0+uQJ849ftAcocA/ouu4M=", r.Header.Get("OK-ACCESS-SIGN"))
+}
+
 func TestIncompleteCredentials(t *testing.T) {
 	for want, creds := range map[string]auth.Credentials{
 		"no Passphrase": {Key: "k", Secret: "s"},

@@ -209,6 +209,7 @@ func TestRecordedWritesOfStops(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, "algo-1836487817828872192", placed.ID)
 
+	c, m = setup(t)
 	m.Reply(stopsRoute, ok(`{"algoId":"1836489397437468672","instId":"BTC-USDT","state":"live","sz":"1"}`), ok())
 	m.Reply(stopRoute, ok(`{"algoId":"1836489397437468672","instId":"BTC-USDT","state":"canceled","sz":"1"}`))
 	m.Reply(post+"trade/cancel-algos", testkit.Sample(t, "okx", "algo_cancel"))

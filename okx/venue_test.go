@@ -2,6 +2,7 @@ package okx_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -39,13 +40,19 @@ func TestAnOrderGoesToTheSharedBook(t *testing.T) {
 	}
 }
 
+// listDollarBook lists BTC-USD, which also settles in USDC.
+func (s *stage) listDollarBook() {
+	for _, quote := range []string{"USD", "USDC"} {
+		id := strings.TrimSuffix("BTC-USD:"+quote, ":USD")
+		require.NoError(s.t, s.behind.AddMarket(exchange.Market{Symbol: "BTC/" + quote, ID: id, PriceStep: dec("0.1"), AmountStep: dec("0.001")}))
+		require.NoError(s.t, s.behind.SetBalance(quote, dec("1000")))
+	}
+}
+
 func TestTheCurrenciesOfASharedBookAreKeptApart(t *testing.T) {
 	onSandbox(t, func(t *testing.T, s *stage) {
+		s.listDollarBook()
 		var ids []string
-		for _, m := range []exchange.Market{{Symbol: "BTC/USD", ID: "BTC-USD", Quote: "USD"}, {Symbol: "BTC/USDC", ID: "BTC-USD:USDC", Quote: "USDC"}} {
-			require.NoError(t, s.behind.AddMarket(exchange.Market{Symbol: m.Symbol, ID: m.ID, PriceStep: dec("0.1"), AmountStep: dec("0.001")}))
-			require.NoError(t, s.behind.SetBalance(m.Quote, dec("1000")))
-		}
 		for _, symbol := range []string{"BTC/USD", "BTC/USDC"} {
 			r := buy("0.01", "50000")
 			r.Symbol = symbol
