@@ -50,7 +50,10 @@ module.exports = {
       differences: { ...notCreated, '* client_id': "ccxt gives the cancel's own id. The order's is in origClientOrderId." },
     }),
     anOrder('a market order with its fills', 'place_full', '28', { differences: atMarket }),
-    anOrder('a market order that ran out of book', 'place_expired', '32', { symbol: 'LTC/BNB', differences: atMarket }),
+    anOrder('a market order that ran out of book', 'place_expired', '32', {
+      symbol: 'LTC/BNB',
+      differences: { ...atMarket, '* status': 'Any order that ends short is Canceled here, and RawStatus keeps EXPIRED.' },
+    }),
     { name: 'a waiting stop', call: 'stops', symbol, replies: { [get + 'openOrders']: '@open_orders_stop' } },
     { name: 'fills', call: 'fills', symbol: 'BNB/BTC', now: '2017-08-01T00:00:00Z', replies: { [get + 'myTrades']: '@my_trades' } },
     { name: 'balances', call: 'balances', replies: { [get + 'account']: '@account' } },
