@@ -2,6 +2,7 @@ package binance_test
 
 import (
 	"bytes"
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/url"
@@ -141,4 +142,26 @@ func onSite(t *testing.T, baseURL string) (*binance.Client, *testkit.Mock) {
 
 func byOrderID(replies map[string]testkit.Refusal) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) { replies[r.FormValue("orderId")].Serve(w, r) }
+}
+
+// asSite gives a client that takes itself to be on one of Binance's sites. Each request is shown to see, and then goes
+// to the sandbox, which is all that a client in memory can reach.
+func (s *stage) asSite(baseURL string, see func(*http.Request)) *binance.Client {
+	return s.newClient(func(cfg *exchange.Config) {
+		box, err := url.Parse(cfg.BaseURL)
+		require.NoError(s.t, err)
+		through(func(r *http.Request, next http.RoundTripper) (*http.Response, error) {
+			see(r)
+			r = r.Clone(r.Context())
+			r.URL.Scheme, r.URL.Host = box.Scheme, box.Host
+			return next.RoundTrip(r)
+		})(cfg)
+		cfg.BaseURL, cfg.StreamURL = baseURL, ""
+	})
+}
+
+func jsonOf(t *testing.T, v any) string {
+	data, err := json.Marshal(v)
+	require.NoError(t, err)
+	return string(data)
 }
