@@ -53,6 +53,10 @@ func TestAccount(t *testing.T) {
 		{Name: "recorded networks", Call: networks, Replies: replies{coinsRoute: "@currencies"},
 			Want: `[{"name":"TRC20","id":"USDT-TRC20","chain":"tron","can_deposit":true,"can_withdraw":true,"fee":"0.8","min_amount":"2","max_amount":"8852150","amount_step":"0.001"},
 				{"name":"ERC20","id":"USDT-ERC20","chain":"ethereum","can_deposit":true,"can_withdraw":true,"fee":"8","min_amount":"2","max_amount":"8852150","amount_step":"0.001"}]`},
+		{Name: "recorded networks with a fee", Replies: replies{coinsRoute: "@currencies_2026"},
+			Call: func(c *okx.Client) (any, error) { return c.Networks(ctx, "BTC") },
+			Want: `[{"name":"Bitcoin","id":"BTC-Bitcoin","chain":"bitcoin","can_deposit":true,"can_withdraw":true,"fee":"0.00005","no_memo":true,
+				"min_amount":"0.0005","max_amount":"500","amount_step":"0.00000001"}]`},
 
 		{Name: "the selected address of the chain", Call: address, Replies: replies{coinsRoute: coins, addressRoute: ok(
 			`{"chain":"BTC-Other","addr":"a","selected":true}`, `{"chain":"BTC-Bitcoin","addr":"b","addrEx":""}`,

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -199,9 +200,10 @@ func TestRecordedErrors(t *testing.T) {
 }
 
 func TestAnEmptyReplyIsNoResult(t *testing.T) {
+	var all sync.WaitGroup // each spends most of its time between retries
+	defer all.Wait()
 	for _, body := range []string{`{}`, `[]`, `null`, `{"code":"0"}`, `{"code":"0","data":{}}`, ok(), ok("{}"), ok("null"), ok("[]")} {
-		t.Run(body, func(t *testing.T) {
-			t.Parallel()
+		all.Go(func() {
 			r := newRig(t, monday, false)
 			r.Reply(coinsRoute, coins)
 			for _, route := range []string{
@@ -219,7 +221,7 @@ func TestAnEmptyReplyIsNoResult(t *testing.T) {
 				failure(r.Withdraw(ctx, someXRP)):     unknown,
 				failure(r.Transfer(ctx, okx.TransferRequest{Asset: "A", Amount: dec("1"), From: okx.Funding, To: okx.Trading})): unknown,
 			} {
-				assert.ErrorIs(t, e, want)
+				assert.ErrorIs(t, e, want, body)
 			}
 		})
 	}

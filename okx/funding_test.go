@@ -37,6 +37,14 @@ func TestFunding(t *testing.T) {
 		{Name: "a failed transfer", Call: state, Replies: replies{stateRoute: ok(
 			`{"transId":"5","clientId":"t","ccy":"A","amt":"2","from":"6","to":"18","state":"failed"}`)},
 			Want: `{"id":"5","client_id":"t","asset":"A","amount":"2","from":"funding","to":"trading","status":"failed","raw_status":"failed"}`},
+		{Name: "a recorded transfer", Replies: replies{stateRoute: "@transfer_state"},
+			Call: func(c *okx.Client) (any, error) { return c.TransferByID(ctx, "1") },
+			Want: `{"id":"1","asset":"USDT","amount":"1.5","from":"trading","to":"funding","status":"done","raw_status":"success"}`},
+		{Name: "a recorded receipt", Replies: replies{transferRoute: "@transfer"},
+			Call: func(c *okx.Client) (any, error) {
+				return c.Transfer(ctx, okx.TransferRequest{Asset: "USDT", Amount: dec("0.1"), From: okx.Funding, To: okx.Trading, ClientID: "t"})
+			},
+			Want: `{"id":"754147","client_id":"t","asset":"USDT","amount":"0.1","from":"funding","to":"trading","status":"pending"}`},
 		{Name: "a strange transfer", Call: state, Replies: replies{stateRoute: ok(`{"transId":"5","ccy":"A","amt":"2","from":"7","to":"6","state":"new"}`)},
 			Want: `{"id":"5","asset":"A","amount":"2","from":"7","to":"funding","status":"unknown","raw_status":"new"}`},
 	})

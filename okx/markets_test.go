@@ -80,6 +80,20 @@ func TestMarketData(t *testing.T) {
 	})
 }
 
+func TestRecordedHistoryOfTradesFillsAGap(t *testing.T) {
+	m := dialect.Mock(t)
+	m.Reply(get+"market/history-trades", testkit.Sample(t, "okx", "history_trades"))
+	after := func(id string) ([]exchange.Trade, error) {
+		return okx.NewDriver(t, m.Config()).TradesAfter(ctx, exchange.Market{ID: "BTC-USDT"}, exchange.Trade{ID: id})
+	}
+	trades, err := after("242720718")
+	require.NoError(t, err)
+	require.Len(t, trades, 2)
+	assert.Equal(t, []string{"242720719", "242720720"}, []string{trades[0].ID, trades[1].ID})
+	assert.Equal(t, "instId=BTC-USDT&before=242720718&after=242720819&limit=100", m.Last(get+"market/history-trades").RawQuery)
+	assert.ErrorIs(t, failure(after("242720717")), exchange.ErrHistoryTruncated)
+}
+
 func TestTheDefaultBookHasMoreThanOneLevel(t *testing.T) {
 	c, m := setup(t)
 	_, _ = c.OrderBook(ctx, btc, 0)

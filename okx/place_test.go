@@ -89,6 +89,24 @@ func TestEachRowOfABatchSpeaksForItsOwnOrder(t *testing.T) {
 	assert.NotEmpty(t, m.Last(batchRoute).Header.Get("expTime"))
 }
 
+func TestAReplyToOtherOrdersSettlesNothing(t *testing.T) {
+	for _, code := range []string{"0", "51008"} {
+		c, m := setup(t)
+		others := ok(rowFor("1", "other1", code), rowFor("2", "other2", code))
+		m.Reply(dialect.Lookup, envelope("51603"))
+		m.Reply(batchRoute, others)
+		for _, result := range c.PlaceOrders(ctx, ladder(2, 50000)) {
+			assert.ErrorIs(t, result.Err, exchange.ErrOutcomeUnknown, code)
+		}
+		for _, route := range []string{dialect.Place, cancelRoute} {
+			m.Reply(route, ok(rowFor("1", "other1", code)))
+		}
+		assert.ErrorIs(t, failure(c.PlaceOrder(ctx, buy("1", "1"))), exchange.ErrOutcomeUnknown, code)
+		assert.ErrorIs(t, failure(c.CancelOrder(ctx, btc, "77")), exchange.ErrOutcomeUnknown, code)
+		assert.Equal(t, []int{1, 1}, []int{len(m.Seen(batchRoute)), len(m.Seen(dialect.Place))})
+	}
+}
+
 func TestABatchChargesEachMarketItsOwn(t *testing.T) {
 	r := newRig(t, monday, false)
 	r.Reply(batchRoute, envelope("51008"))

@@ -137,7 +137,7 @@ func endedWithin(o *engine.Order, now time.Time, filled, unfilled time.Duration)
 func (s *server) order(r *front.Request) (any, error) {
 	missing := declined(51603, "Order does not exist")
 	m, _ := s.market(r)
-	if err := r.Draw(front.Every(twoSeconds, 60, "lookup").For(m.ID)); err != nil {
+	if err := r.Draw(front.Every(limitSpan, 60, "lookup").For(m.ID)); err != nil {
 		return nil, err
 	}
 	o, err := s.find(r, finder{"ordId", "clOrdId", s.Engine.Order, s.Engine.OrderByClientID}, missing)

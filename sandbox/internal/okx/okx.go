@@ -80,11 +80,12 @@ type envelope struct {
 	OutTime int64  `json:"outTime,string,omitempty"`
 }
 
-const twoSeconds = 2 * time.Second
+// limitSpan is the time over which most limits are counted.
+const limitSpan = 2 * time.Second
 
 // public and private declare an endpoint with a budget of its own.
 func public(pattern string, times int, handle front.Handler) front.Endpoint {
-	return front.Public(pattern, handle, front.Every(twoSeconds, times, pattern))
+	return front.Public(pattern, handle, front.Every(limitSpan, times, pattern))
 }
 
 func private(pattern string, class front.Class, times int, per time.Duration, handle front.Handler) front.Endpoint {
@@ -123,26 +124,26 @@ func (s *server) tradeEndpoints() []front.Endpoint {
 		front.Private("POST /trade/cancel-batch-orders", front.Cancel, s.write(cancelling)).With(front.Queued | front.Batch),
 		front.Private("POST /trade/cancel-all-after", front.Write, s.cancelAllAfter),
 		front.Private("GET /trade/order", front.Lookup, s.order),
-		private("GET /trade/orders-pending", front.Lookup, 60, twoSeconds, s.pendingOrders),
-		private("GET /trade/orders-history", front.Lookup, 40, twoSeconds, s.endedOrders(engine.Week, keepUnfilled)),
-		private("GET /trade/orders-history-archive", front.Lookup, 20, twoSeconds, s.endedOrders(threeMonths, 0)),
-		private("GET /trade/fills", front.FillList, 60, twoSeconds, s.fills(3*engine.Day)),
-		private("GET /trade/fills-history", front.FillList, 10, twoSeconds, s.fills(threeMonths)),
+		private("GET /trade/orders-pending", front.Lookup, 60, limitSpan, s.pendingOrders),
+		private("GET /trade/orders-history", front.Lookup, 40, limitSpan, s.endedOrders(engine.Week, keepUnfilled)),
+		private("GET /trade/orders-history-archive", front.Lookup, 20, limitSpan, s.endedOrders(threeMonths, 0)),
+		private("GET /trade/fills", front.FillList, 60, limitSpan, s.fills(3*engine.Day)),
+		private("GET /trade/fills-history", front.FillList, 10, limitSpan, s.fills(threeMonths)),
 
 		front.Private("POST /trade/order-algo", front.Place, s.write(placingStops)),
 		front.Private("POST /trade/amend-algos", front.Amend, s.write(amendingStops)),
 		front.Private("POST /trade/cancel-algos", front.Cancel, s.write(cancellingStops)).With(front.Batch),
-		private("GET /trade/order-algo", front.Lookup, 20, twoSeconds, s.stop),
-		private("GET /trade/orders-algo-pending", front.Lookup, 20, twoSeconds, s.pendingStops),
-		private("GET /trade/orders-algo-history", front.Lookup, 20, twoSeconds, s.endedStops),
+		private("GET /trade/order-algo", front.Lookup, 20, limitSpan, s.stop),
+		private("GET /trade/orders-algo-pending", front.Lookup, 20, limitSpan, s.pendingStops),
+		private("GET /trade/orders-algo-history", front.Lookup, 20, limitSpan, s.endedStops),
 	}
 }
 
 func (s *server) accountEndpoints() []front.Endpoint {
 	return []front.Endpoint{
-		private("GET /account/config", front.Read, 5, twoSeconds, s.accountConfig),
-		private("GET /account/trade-fee", front.Read, 5, twoSeconds, s.tradeFee),
-		private("GET /account/balance", front.Read, 10, twoSeconds, s.tradingBalances),
+		private("GET /account/config", front.Read, 5, limitSpan, s.accountConfig),
+		private("GET /account/trade-fee", front.Read, 5, limitSpan, s.tradeFee),
+		private("GET /account/balance", front.Read, 10, limitSpan, s.tradingBalances),
 		private("GET /asset/balances", front.Read, 6, time.Second, s.fundingBalances),
 		front.Private("POST /asset/transfer", front.Write, s.transfer),
 		private("GET /asset/transfer-state", front.Read, 10, time.Second, s.transferState),

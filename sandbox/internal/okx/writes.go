@@ -36,7 +36,7 @@ type writes struct {
 	shared bool
 }
 
-var allOrders = front.Every(twoSeconds, 1000, "all orders")
+var allOrders = front.Every(limitSpan, 1000, "all orders")
 
 // write serves a kind of write. A batch is not atomic.
 func (s *server) write(w writes) front.Handler {
@@ -112,9 +112,9 @@ func namesAnOrderTwice(items []*front.Request) bool {
 
 // costs counts the items of each instrument. A batch of one draws on the budget of the single call.
 func (s *server) costs(w writes, items []*front.Request) []front.Cost {
-	each := front.Every(twoSeconds, w.alone, w.name)
+	each := front.Every(limitSpan, w.alone, w.name)
 	if len(items) > 1 && w.batched > 0 {
-		each = front.Every(twoSeconds, w.batched, w.name+" batch")
+		each = front.Every(limitSpan, w.batched, w.name+" batch")
 	}
 	costs := front.Map(items, func(item *front.Request) front.Cost {
 		m, _ := s.market(item) // unknown names share one budget, so that they cannot fill the limiter
