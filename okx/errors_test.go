@@ -7,7 +7,6 @@ import (
 	"net/http"
 	"os"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -199,11 +198,19 @@ func TestRecordedErrors(t *testing.T) {
 	}
 }
 
+func TestASuccessWithNoDataIsNoEmptyList(t *testing.T) {
+	c, m := setup(t)
+	m.Reply(openRoute, `{"code":"0"}`)
+	e := failure(c.OpenOrders(ctx, btc))
+	assert.ErrorIs(t, e, exchange.ErrBadResponse)
+	assert.ErrorContains(t, e, "no data")
+	assert.Len(t, m.Seen(openRoute), 1)
+	assert.NoError(t, c.Do(ctx, exchange.Call{Path: "/api/v5/trade/orders-pending"}, nil))
+}
+
 func TestAnEmptyReplyIsNoResult(t *testing.T) {
-	var all sync.WaitGroup // each spends most of its time between retries
-	defer all.Wait()
 	for _, body := range []string{`{}`, `[]`, `null`, `{"code":"0"}`, `{"code":"0","data":{}}`, ok(), ok("{}"), ok("null"), ok("[]")} {
-		all.Go(func() {
+		t.Run(body, func(t *testing.T) {
 			r := newRig(t, monday, false)
 			r.Reply(coinsRoute, coins)
 			for _, route := range []string{
@@ -221,7 +228,7 @@ func TestAnEmptyReplyIsNoResult(t *testing.T) {
 				failure(r.Withdraw(ctx, someXRP)):     unknown,
 				failure(r.Transfer(ctx, okx.TransferRequest{Asset: "A", Amount: dec("1"), From: okx.Funding, To: okx.Trading})): unknown,
 			} {
-				assert.ErrorIs(t, e, want, body)
+				assert.ErrorIs(t, e, want)
 			}
 		})
 	}
