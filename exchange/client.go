@@ -26,6 +26,7 @@ type Client struct {
 	markets  marketCache
 	claims   claims
 	turns    turns
+	streams  streamHub
 	margin   time.Duration // from an order's deadline to the proof of its absence
 	delisted sync.Map      // of ID to *Market, for those that only account-wide lists have shown
 }

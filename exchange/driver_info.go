@@ -35,6 +35,9 @@ type Info struct {
 	MarksClosed bool
 	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
 	NumberedPages bool
+	// AuditEvery is how often the account's streams are held against REST while their socket is up. Set it only for a
+	// provider whose budget cannot bear the default, which is half a minute.
+	AuditEvery time.Duration
 
 	Candles, Orders, Fills, Deposits, Withdrawals ListInfo
 	Recovery                                      Recovery

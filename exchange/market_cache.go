@@ -128,6 +128,7 @@ func (c *Client) marketFor(ctx context.Context, r *OrderRequest) (*Market, error
 	if err != nil {
 		return nil, err
 	}
+	c.streams.traded.add(m)
 	broken := m.check(r)
 	if broken == nil {
 		return m, nil

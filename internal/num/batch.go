@@ -43,8 +43,8 @@ func sameFields(a, b reflect.Type) bool {
 	return same
 }
 
-// positive is decimal.New for a coefficient above zero.
-func (b *Batch) positive(coefficient int64, exp int32) decimal.Decimal {
+// Positive is decimal.New for a coefficient above zero.
+func (b *Batch) Positive(coefficient int64, exp int32) decimal.Decimal {
 	if b == nil || !batchable {
 		return decimal.New(coefficient, exp)
 	}

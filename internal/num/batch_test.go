@@ -18,7 +18,7 @@ func TestABatchsDecimalsAreTheLibrarysOwn(t *testing.T) {
 		var b Batch
 		var got, want []decimal.Decimal
 		for _, n := range rapid.SliceOfN(rapid.Int64Min(1), 1, 3*batchCells).Draw(t, "coefficients") {
-			got, want = append(got, b.positive(n, -int32(n%19))), append(want, decimal.New(n, -int32(n%19)))
+			got, want = append(got, b.Positive(n, -int32(n%19))), append(want, decimal.New(n, -int32(n%19)))
 		}
 		runtime.GC()
 		for _, d := range got { // no use of one may disturb its neighbours

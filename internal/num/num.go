@@ -70,7 +70,7 @@ func (b *Batch) Prefix(text []byte) (decimal.Decimal, int) {
 	case coefficient == 0:
 		return decimal.Decimal{}, n
 	}
-	return b.positive(coefficient, int32(-places)), n
+	return b.Positive(coefficient, int32(-places)), n
 }
 
 // addDigits appends to sum the digits that text begins with, and counts them. The count tells of an overflow.
