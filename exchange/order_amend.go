@@ -143,6 +143,9 @@ func (c *Client) resolveAmendment(ctx context.Context, m *Market, s *submission)
 	case s.request.sameTerms(&o):
 		c.claims.settle(s, &o)
 		return o, nil
+	case o.Status.Final() && num.Cmp(o.Filled, s.request.Amount) >= 0 && !amendedSince:
+		// Some exchanges end such an order, with its amount cut to what has filled, so it is on neither set of terms.
+		e = c.notPlaced(s, "the order had filled the new total first")
 	case amendedSince || !s.before.sameTerms(&o):
 		e = unresolved(s, &Error{Message: "the order has been amended since, which hides whether this amendment took effect"})
 	case o.Status.Final():

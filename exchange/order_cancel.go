@@ -209,6 +209,9 @@ func (c *Client) cancelOnce(ctx context.Context, m *Market, id string) (Order, e
 		return Order{}, nil // a bare acknowledgement
 	case sameID(reply.ID, id):
 		reply.Symbol = m.Symbol
+		if reply.Status.Final() {
+			c.claims.markSeen(m, id)
+		}
 		return reply, nil
 	case slices.Contains(reply.Parts, id):
 		return Order{}, nil // cancelling a part ended the whole, which the exchange answers with

@@ -40,6 +40,7 @@ type claimSet struct {
 	doubts     map[string]*doubt         // by nonce, for when the Pending comes back as text
 	unanswered map[string]time.Time      // by label, and by termsKey: when a submission last ended in doubt
 	amendments map[onMarket]amendment    // the latest that was sent for each order
+	succeeded  map[onMarket]Order        // the orders that a replacement has cancelled, as they ended
 }
 
 // onMarket is an order id, which means something only on one market.
@@ -47,10 +48,15 @@ type onMarket struct{ market, id string }
 
 type owner struct {
 	nonce    string
-	inferred bool      // from a label, which another process's order may have too
-	stop     bool      // whether the order has a trigger
-	accepted time.Time // when it was acknowledged, if that is all that is known of it
+	inferred bool // from a label, which another process's order may have too
+	stop     bool // whether the order has a trigger
+	// replied is when the reply to its placement left it live, until a lookup or a list shows it.
+	replied time.Time
+	bare    bool // whether that reply was only an acknowledgement
 }
+
+// mayNotShowYet reports whether lookups that lag could still be missing the order.
+func (o owner) mayNotShowYet() bool { return time.Since(o.replied) < acceptLag }
 
 type amendment struct {
 	nonce   string
@@ -88,6 +94,7 @@ func (c *claims) makeRoom() {
 			doubts:     make(map[string]*doubt),
 			unanswered: make(map[string]time.Time),
 			amendments: make(map[onMarket]amendment),
+			succeeded:  make(map[onMarket]Order),
 		}
 	}
 	c.count++
@@ -183,16 +190,33 @@ func (c *claims) recallDoubt(s *submission) {
 func (c *claims) settle(s *submission, o *Order) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.assign(s, o, false)
+	c.assign(s, o, owner{})
 }
 
-func (c *claims) assign(s *submission, o *Order, inferred bool) {
+// settleByReply records that o, from the reply to s, is its order. It reports false if the exchange has given that id
+// in its reply to another submission, and o is not proven to be this one's. Checking and recording are one step, since
+// two callers can be handed the same reply at once.
+func (c *claims) settleByReply(s *submission, o *Order, proven bool) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if !proven {
+		other, claimed := c.owner(s.MarketID, o.ID)
+		if claimed && other.nonce != s.Nonce && !other.inferred {
+			return false
+		}
+	}
+	by := owner{bare: o.Status == Accepted}
+	if !o.Status.Final() {
+		by.replied = time.Now()
+	}
+	c.assign(s, o, by)
+	return true
+}
+
+func (c *claims) assign(s *submission, o *Order, by owner) {
 	// An amended order stays that of the submission that placed it, whose Pending must go on resolving.
 	if !s.amends() {
-		by := owner{nonce: s.Nonce, inferred: inferred, stop: !s.request.Trigger.IsZero()}
-		if o.Status == Accepted {
-			by.accepted = time.Now()
-		}
+		by.nonce, by.stop = s.Nonce, !s.request.Trigger.IsZero()
 		c.makeRoom()
 		c.new.owners[onMarket{s.MarketID, o.ID}] = by
 	}
@@ -246,14 +270,6 @@ func (c *claims) original(s *submission) *submission {
 	return nil
 }
 
-// placedByAnother reports whether the exchange gave this id in its reply to another submission.
-func (c *claims) placedByAnother(s *submission, id string) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	by, ok := c.owner(s.MarketID, id)
-	return ok && by.nonce != s.Nonce && !by.inferred
-}
-
 // belongsToAnother reports whether o is known to be another submission's order.
 func (c *claims) belongsToAnother(s *submission, o *Order, rules recoveryRules) bool {
 	c.mu.Lock()
@@ -292,7 +308,7 @@ func (c *claims) pick(s *submission, orders []Order, rules recoveryRules) findin
 	if len(sure) != 1 {
 		return finding{candidates: candidates}
 	}
-	c.assign(s, &sure[0], s.Labelled)
+	c.assign(s, &sure[0], owner{inferred: s.Labelled})
 	return finding{ours: &sure[0]}
 }
 

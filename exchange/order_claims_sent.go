@@ -91,15 +91,39 @@ func (c *claims) lastAmendment(s *submission) (amendment, bool) {
 	return latest(c.new.amendments, c.old.amendments, onMarket{s.MarketID, s.request.Replaces})
 }
 
-// justAccepted reports whether the order was acknowledged so lately that "not found" means "not yet".
+// addSucceeded records that a replacement has cancelled old, and so has the right to place its one successor.
+func (c *claims) addSucceeded(m *Market, old Order) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.makeRoom()
+	c.new.succeeded[onMarket{m.ID, old.ID}] = old
+}
+
+// succeeded gives an order as it ended, if a replacement by this client has cancelled it.
+func (c *claims) succeeded(order onMarket) (Order, bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return latest(c.new.succeeded, c.old.succeeded, order)
+}
+
+// justPlaced reports whether the order was placed so lately that "not found" may mean "not yet".
+func (c *claims) justPlaced(m *Market, id string) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	by, _ := c.owner(m.ID, id)
+	return by.mayNotShowYet()
+}
+
+// justAccepted is justPlaced for an order that was only acknowledged, which even a cancel may not find yet.
 func (c *claims) justAccepted(m *Market, id string) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	by, _ := c.owner(m.ID, id)
-	return time.Since(by.accepted) < acceptLag
+	return by.bare && by.mayNotShowYet()
 }
 
-// unseen gives, by market ID, the orders that were just accepted and have not been read since, of the kinds asked for.
+// unseen gives, by market ID, the plain orders that were just accepted or the stops that were just placed, and that
+// have not been read since.
 func (c *claims) unseen(plain, stops bool) map[string][]string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -107,8 +131,8 @@ func (c *claims) unseen(plain, stops bool) map[string][]string {
 	recent := time.Now().Add(-acceptLag)
 	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
 		for key, by := range owners {
-			wanted := (by.stop && stops) || (!by.stop && plain)
-			if wanted && by.accepted.After(recent) {
+			wanted := (by.stop && stops) || (!by.stop && by.bare && plain)
+			if wanted && by.replied.After(recent) {
 				ids[key.market] = append(ids[key.market], key.id)
 			}
 		}
@@ -116,15 +140,15 @@ func (c *claims) unseen(plain, stops bool) map[string][]string {
 	return ids
 }
 
-// markSeen notes that the exchange has shown an order, so that it is more than just accepted.
+// markSeen notes that the exchange has shown an order, so that from now on "not found" means what it says.
 func (c *claims) markSeen(m *Market, id string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	key := onMarket{m.ID, id}
 	for _, owners := range []map[onMarket]owner{c.old.owners, c.new.owners} {
 		by := owners[key]
-		if !by.accepted.IsZero() {
-			by.accepted = time.Time{}
+		if !by.replied.IsZero() {
+			by.replied = time.Time{}
 			owners[key] = by
 		}
 	}

@@ -85,6 +85,9 @@ func (s *submission) compare(o *Order, rules recoveryRules) match {
 		return maybeOurs
 	}
 
+	if s.request.Trigger.IsZero() && (o.Parent != "" || !o.Trigger.IsZero()) {
+		return otherOrder // no change makes a stop, or a part of one, out of a plain order
+	}
 	early := o.Created.Before(s.notBefore().Truncate(rules.Resolution))
 	switch {
 	case fits && early:

@@ -12,6 +12,7 @@ package exchange
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/shopspring/decimal"
 
@@ -38,6 +39,14 @@ func (c *Client) prepareReplacement(ctx context.Context, m *Market, r OrderReque
 
 // planReplacements reads the old orders, and chooses for each job its way or ends it.
 func (c *Client) planReplacements(ctx context.Context, jobs []*job) {
+	// A read that lags can show such an order as open, and a second cancel whose reply is lost looks as if it worked.
+	for _, j := range jobs {
+		if ended, ok := c.claims.succeeded(j.oldKey()); ok {
+			j.old = ended
+			c.failJob(j, alreadyEnded(&ended))
+		}
+	}
+	jobs = unfinished(jobs)
 	for i, err := range c.readOld(ctx, jobs) {
 		if err == nil {
 			err = c.plan(jobs[i])
@@ -60,13 +69,28 @@ func (c *Client) readOld(ctx context.Context, jobs []*job) []error {
 			j.skipLists = true
 		}
 		if !ok || j.skipLists {
-			o, errs[i] = c.awaitOrder(ctx, j.market, j.request.Replaces)
+			o, errs[i] = c.lookUpOld(ctx, j)
 		}
 		if errs[i] == nil {
 			j.old = o
 		}
 	})
 	return errs
+}
+
+// lookUpOld waits for an order that was only just placed to show, whatever Config.Settle says. A caller takes
+// ErrNotFound to mean that the order has ended, and may place another beside it.
+func (c *Client) lookUpOld(ctx context.Context, j *job) (Order, error) {
+	id := j.request.Replaces
+	for p := (poller{end: time.Now().Add(acceptLag)}); ; {
+		o, err := c.order(ctx, j.market, id)
+		if !notFound(err) || !c.claims.justPlaced(j.market, id) {
+			return o, err
+		}
+		if !p.wait(ctx) && ctx.Err() != nil {
+			return Order{}, &Error{Message: "order " + id + " was only just placed, and does not show yet", Err: ctx.Err()}
+		}
+	}
 }
 
 // listOld gives the open orders of the markets on which many are being replaced. A list that fails is left out.
@@ -178,6 +202,7 @@ func (c *Client) cancelOld(ctx context.Context, j *job) error {
 			return alreadyEnded(&ended)
 		}
 		j.oldCancelled = true
+		c.claims.addSucceeded(j.market, ended)
 	}
 
 	if err := j.checkLeft(); err != nil {

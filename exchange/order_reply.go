@@ -27,34 +27,32 @@ func (c *Client) acceptReply(ctx context.Context, s *submission, reply Order) (O
 		return Order{}, strayReply(reply.ID)
 	}
 	proven := !s.Labelled && reply.ClientID != ""
-	if !proven {
-		if err := c.checkUnproven(ctx, s, &reply); err != nil {
+	// This comes first, since a submission stops being unanswered only after its order's id is recorded.
+	if !proven && c.mayBeAnothers(s, &reply) {
+		if err := c.readBack(ctx, s, reply.ID); err != nil {
 			return Order{}, err
 		}
 	}
 	s.complete(&reply)
-	c.claims.settle(s, &reply)
+	if !c.claims.settleByReply(s, &reply, proven) {
+		return Order{}, strayReply(reply.ID)
+	}
 	return reply, nil
 }
 
-func (c *Client) checkUnproven(ctx context.Context, s *submission, reply *Order) error {
-	// This comes first, since a submission stops being unanswered only after its order's id is recorded.
+// mayBeAnothers reports whether a reply that contradicts nothing could still be that to a like submission, whose
+// order's id this client has not heard.
+func (c *Client) mayBeAnothers(s *submission, reply *Order) bool {
 	unechoed := reply.ClientID == "" && s.request.ClientID != ""
-	mayBeLostReply := unechoed && c.claims.sameTermsInDoubt(s)
-	if mayBeLostReply || (reply.Side == "" && c.claims.likeOneUnanswered(s)) {
-		if err := c.readBack(ctx, s, reply.ID, mayBeLostReply); err != nil {
-			return err
-		}
+	if unechoed && c.claims.sameTermsInDoubt(s) {
+		return true
 	}
-	if c.claims.placedByAnother(s, reply.ID) {
-		return strayReply(reply.ID)
-	}
-	return nil
+	return reply.Side == "" && c.claims.likeOneUnanswered(s)
 }
 
-// readBack fails if the order with this id is not what s asked for, or if the exchange cannot be asked. With
-// mustShow it waits for an order that does not show yet.
-func (c *Client) readBack(ctx context.Context, s *submission, id string, mustShow bool) error {
+// readBack fails if the order with this id is not what s asked for, or if it cannot be read. One that does not show yet
+// is new, but may be the other submission's.
+func (c *Client) readBack(ctx context.Context, s *submission, id string) error {
 	ctx, cancel := c.searchContext(ctx)
 	defer cancel()
 	for p := c.newPoller(); ; {
@@ -62,8 +60,8 @@ func (c *Client) readBack(ctx context.Context, s *submission, id string, mustSho
 		switch {
 		case err == nil && s.contradictedBy(&o):
 			return strayReply(id)
-		case err == nil, notFound(err) && !mustShow:
-			return nil // an order that does not show yet is a new one
+		case err == nil:
+			return nil
 		case errors.Is(err, ErrPermission) && asError(err).Code != "":
 			return nil // the key is for trading alone, by the provider's own word
 		case !p.wait(ctx):

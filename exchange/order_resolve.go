@@ -249,7 +249,11 @@ func (c *Client) checkWouldShow(ctx context.Context, m *Market, s *submission) e
 	if err != nil {
 		return err
 	}
-	if now.Sub(s.notBefore()) >= rules.Forgets-rules.Tolerance {
+	age := now.Sub(s.notBefore())
+	if !s.made.real.IsZero() {
+		age = min(age, c.since(s.made)) // a local clock that was far behind dated it too early
+	}
+	if age >= rules.Forgets-rules.Tolerance {
 		return &Error{Message: fmt.Sprintf("no such order shows, but after %v the exchange forgets one that ended unfilled", rules.Forgets)}
 	}
 	return nil
