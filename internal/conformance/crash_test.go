@@ -1,9 +1,11 @@
 package conformance
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -12,7 +14,6 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -22,17 +23,23 @@ import (
 	"github.com/bourse/bourse/exchange"
 )
 
-// roleVariable makes the test binary a bot, which either submits an order or resolves the one that it finds saved.
+// roleVariable makes the test binary a bot, and says what it does.
 const roleVariable = "BOURSE_TEST_ROLE"
 
 func playRole(role string) int {
 	c, err := bourse.Open(os.Getenv("BOT_EXCHANGE"), exchange.Config{
 		Credentials: auth.FromEnv("BOT"), BaseURL: os.Getenv("BOT_URL"), Limiter: exchange.NoLimit,
 	})
-	if err == nil && role == "submit" {
-		err = submitSaved(c, os.Getenv("BOT_FILE"))
-	} else if err == nil {
-		err = resolveSaved(c, os.Getenv("BOT_FILE"))
+	switch file := os.Getenv("BOT_FILE"); {
+	case err != nil:
+	case role == "submit":
+		err = submitSaved(c, file)
+	case role == "protect":
+		err = protect(c)
+	case role == "read":
+		err = printOrder(c, os.Getenv("BOT_ORDER"))
+	default:
+		err = resolveSaved(c, file)
 	}
 	if err != nil {
 		fmt.Println(err)
@@ -72,6 +79,57 @@ func resolveSaved(c *exchange.Client, file string) error {
 	return nil
 }
 
+// protect places a stop, prints its id, and waits to be killed.
+func protect(c *exchange.Client) error {
+	stop, err := c.PlaceOrder(context.Background(), stopLoss())
+	if err != nil {
+		return err
+	}
+	fmt.Println(stop.ID)
+	return second(io.ReadAll(os.Stdin))
+}
+
+func printOrder(c *exchange.Client, id string) error {
+	o, err := c.Order(context.Background(), symbol, id)
+	fmt.Println(o.ID, o.Status, o.Filled)
+	return err
+}
+
+// bot gives a process that plays a role on the stage's account, at the given base URL.
+func (s *stage) bot(t *testing.T, role, base string, env ...string) *exec.Cmd {
+	creds := s.box.Config(s.Name()).Credentials
+	cmd := exec.CommandContext(t.Context(), os.Args[0])
+	cmd.Env = append(os.Environ(), roleVariable+"="+role, "BOT_EXCHANGE="+s.Name(), "BOT_URL="+base,
+		"BOT_KEY="+creds.Key, "BOT_SECRET="+creds.Secret, "BOT_PASSPHRASE="+creds.Passphrase, "GORACE=atexit_sleep_ms=0")
+	cmd.Env = append(cmd.Env, env...)
+	return cmd
+}
+
+func TestAStopWorksWhileItsProgramIsDead(t *testing.T) {
+	overSockets(t, func(t *testing.T, s *stage) {
+		if !s.Supports(exchange.FeatureStopLimit) {
+			return
+		}
+		s.movePrice(t, "60000")
+		base := s.box.Config(s.Name()).BaseURL
+		first := s.bot(t, "protect", base)
+		require.NoError(t, second(first.StdinPipe()))
+		stdout, err := first.StdoutPipe()
+		require.NoError(t, err)
+		require.NoError(t, first.Start())
+		line, _ := bufio.NewReader(stdout).ReadString('\n')
+		require.NoError(t, first.Process.Kill())
+		require.Error(t, first.Wait())
+		id := strings.TrimSpace(line)
+		require.Equal(t, []string{id}, s.live())
+
+		s.movePrice(t, "54000")
+		out, err := s.bot(t, "read", base, "BOT_ORDER="+id).Output()
+		require.NoError(t, err, "%s", out)
+		assert.Equal(t, id+" filled 0.01\n", string(out))
+	})
+}
+
 func TestAnotherProcessSettlesTheOrderOfOneThatWasKilled(t *testing.T) {
 	for name, arrives := range map[string]bool{"after the order arrived": true, "before it arrived": false} {
 		t.Run(name, func(t *testing.T) {
@@ -90,22 +148,15 @@ func TestAnotherProcessSettlesTheOrderOfOneThatWasKilled(t *testing.T) {
 					<-started
 					assert.NoError(t, victim.Load().Kill())
 				})
-				bot := func(role, base string) *exec.Cmd {
-					creds := s.box.Config(s.Name()).Credentials
-					cmd := exec.CommandContext(t.Context(), os.Args[0])
-					cmd.Env = append(os.Environ(), roleVariable+"="+role, "BOT_EXCHANGE="+s.Name(), "BOT_URL="+base, "BOT_FILE="+file,
-						"BOT_KEY="+creds.Key, "BOT_SECRET="+creds.Secret, "BOT_PASSPHRASE="+creds.Passphrase, "GORACE=atexit_sleep_ms=0")
-					return cmd
-				}
 
-				first := bot("submit", deadly)
+				first := s.bot(t, "submit", deadly, "BOT_FILE="+file)
 				require.NoError(t, first.Start())
 				victim.Store(first.Process)
 				close(started)
 				require.Error(t, first.Wait())
 
-				s.box.Advance(3 * time.Minute)
-				out, err := bot("resolve", s.box.Config(s.Name()).BaseURL).Output()
+				s.box.Advance(afterEveryMargin)
+				out, err := s.bot(t, "resolve", s.box.Config(s.Name()).BaseURL, "BOT_FILE="+file).Output()
 				require.NoError(t, err, "%s", out)
 				ledger, want := s.behind.Orders(), "unknown"
 				switch {

@@ -180,7 +180,9 @@ func TestAnUrgentExitGoesBeforeQuotes(t *testing.T) {
 		require.Less(t, len(s.behind.Orders()), quotes, "the quotes must use up the budget")
 
 		exited := make(chan error, 1)
-		go func() { exited <- second(s.PlaceOrder(exchange.Urgent(t.Context()), limit(exchange.Sell, "0.001", "59000"))) }()
+		go func() {
+			exited <- second(s.PlaceOrder(exchange.Urgent(t.Context()), limit(exchange.Sell, "0.001", "59000")))
+		}()
 		time.Sleep(unnoticed)
 		if s.Name() == "bw" {
 			// Its replies to overlapping quotes are checked by urgent reads, which share five requests a second with the exit.
