@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"fmt"
 	"hash/crc32"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -56,17 +58,73 @@ func TestADamagedPendingIsRefused(t *testing.T) {
 	assert.True(t, p.IsZero())
 }
 
-// FuzzPending gives its input a true checksum too, so that it reaches the fields.
+func TestOnlyStopsAndReplacementsAreWrittenAsVersion2(t *testing.T) {
+	withModern(t, func(t *testing.T, _ *modern, c *exchange.Client) {
+		old := mustPlace(t, c, bid())
+		oco, renamed := stopAt("55000"), movedTo(old, "50100")
+		oco.Trigger.Above, renamed.ClientID = dec("65000.01"), "label"
+		for _, r := range []exchange.OrderRequest{bid(), stopAt("55000"), oco, movedTo(old, "50100"), renamed} {
+			p, err := c.Prepare(t.Context(), r)
+			require.NoError(t, err)
+			plain := r.Trigger.IsZero() && r.Replaces == ""
+			assert.Equal(t, plain, strings.HasPrefix(p.String(), "bourse1."))
+			assert.Equal(t, !plain, strings.HasPrefix(p.String(), "bourse2."))
+
+			read := reread(t, p)
+			want, _ := json.Marshal(p.Request())
+			testkit.RequireJSON(t, string(want), read.Request())
+			assert.Equal(t, p.String(), read.String())
+
+			// Under the other prefix, a release that knows only version 1 would misread it.
+			body, _ := base64.RawURLEncoding.DecodeString(strings.Split(p.String(), ".")[1])
+			wrong := map[bool]string{true: "bourse2.", false: "bourse1."}[plain]
+			assert.ErrorIs(t, read.UnmarshalText([]byte(sealed(wrong, string(body)))), exchange.ErrInvalid)
+		}
+	})
+}
+
+func TestAPendingIsReadAsAnEditorOrAShellSavedIt(t *testing.T) {
+	text := prepared(t).String()
+	little, big := "\xff\xfe", "\xfe\xff"
+	for _, c := range text + "\r\n" {
+		little, big = little+string(c)+"\x00", big+"\x00"+string(c)
+	}
+	for name, saved := range map[string]string{"UTF-8": "\ufeff" + text + "\r\n", "UTF-16LE": little, "UTF-16BE": big} {
+		var p exchange.Pending
+		require.NoError(t, p.UnmarshalText([]byte(saved)), name)
+		assert.Equal(t, text, p.String(), name)
+	}
+}
+
+// sealed gives the text of a Pending with this JSON, and a true checksum.
+func sealed(prefix, body string) string {
+	text := prefix + base64.RawURLEncoding.EncodeToString([]byte(body))
+	return fmt.Sprintf("%s.%08x", text, crc32.ChecksumIEEE([]byte(text)))
+}
+
+// FuzzPending gives its input a true checksum too, so that it reaches the fields. Whatever opens must be written back
+// in a form that reads the same, and in the right version.
 func FuzzPending(f *testing.F) {
-	f.Add(`{"provider":"p","nonce":"n","market":"m","not_before":1,"deadline":2,"side":"buy","type":"limit","amount":"1","quote_amount":"0","price":"1e3"}`)
 	f.Add("bourse1.none")
+	f.Add("\xff\xfeb\x00")
+	files, err := filepath.Glob(testkit.Path("testdata", "pending", "*.txt"))
+	require.NoError(f, err)
+	for _, file := range files {
+		text, err := os.ReadFile(file)
+		require.NoError(f, err)
+		body, err := base64.RawURLEncoding.DecodeString(strings.Split(string(text), ".")[1])
+		require.NoError(f, err)
+		f.Add(string(body))
+	}
 	f.Fuzz(func(t *testing.T, input string) {
-		sealed := "bourse1." + base64.RawURLEncoding.EncodeToString([]byte(input))
-		for _, text := range []string{input, fmt.Sprintf("%s.%08x", sealed, crc32.ChecksumIEEE([]byte(sealed)))} {
+		for _, text := range []string{input, sealed("bourse1.", input), sealed("bourse2.", input)} {
 			var p exchange.Pending
-			if p.UnmarshalText([]byte(text)) == nil && len(p.String()) < 16<<10 {
-				require.Equal(t, p.String(), reread(t, p).String())
+			if p.UnmarshalText([]byte(text)) != nil || len(p.String()) >= 16<<10 {
+				continue
 			}
+			require.Equal(t, p.String(), reread(t, p).String())
+			r := p.Request()
+			require.Equal(t, r.Trigger.IsZero() && r.Replaces == "", strings.HasPrefix(p.String(), "bourse1."))
 		}
 	})
 }

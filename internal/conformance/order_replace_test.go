@@ -62,6 +62,18 @@ func TestAChainOfReplacementsFillsItsAmountAndNoMore(t *testing.T) {
 	})
 }
 
+func TestAnOrderThatIsShrunkCountsItsFillsAgainstTheNewTotal(t *testing.T) {
+	withFunds(t, func(t *testing.T, s *stage) {
+		old := s.place(t, quote())
+		require.NoError(t, s.behind.Fill(old.ID, dec("0.1")))
+		s.duringNextWrite(t, func() { assert.NoError(t, s.behind.Fill(old.ID, dec("0.2"))) })
+		r := repriced(old, "50000")
+		r.Amount = dec("0.5")
+		require.NoError(t, second(s.PlaceOrder(t.Context(), r)))
+		assert.Equal(t, "0.5", s.fillAll(t))
+	})
+}
+
 func TestAnOrderThatFillsWholeWhileItIsReplacedHasNoSuccessor(t *testing.T) {
 	withFunds(t, func(t *testing.T, s *stage) {
 		old := s.place(t, quote())
