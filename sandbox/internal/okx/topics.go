@@ -144,31 +144,8 @@ func streamedBar(name string) (engine.Period, bool) {
 	return period, ok && name != ""
 }
 
-// candleTopic looks once a second. It closes the candle that it last showed, and then shows the one that is open. Any
-// that passed between the two, when the clock leapt, are not pushed.
 func (s *session) candleTopic(a arg, m engine.Market, period engine.Period) front.Topic {
-	var open time.Time
-	traded := false
-	showCandle := func(start, now time.Time) {
-		q := engine.CandleQuery{Symbol: m.Symbol, Period: period, Since: start, Until: period.Next(start), Limit: 1, Idle: true}
-		for _, k := range s.Engine.Candles(q) {
-			s.push(a, toCandle(k, period, now))
-		}
-	}
-	show := func() {
-		now := s.conn.Now()
-		start := period.Start(now)
-		if !open.IsZero() && start.After(open) {
-			showCandle(open, now)
-		}
-		if traded || !start.Equal(open) {
-			showCandle(start, now)
-		}
-		open, traded = start, false
-	}
-	return front.Topic{
-		Events: front.TradeEvents, Event: func(*engine.Event) { traded = true }, Start: show, Tick: show, Every: time.Second,
-	}
+	return s.conn.Candles(m.Symbol, period, func(k engine.Candle, now time.Time) { s.push(a, toCandle(k, period, now)) })
 }
 
 // channelOf names the channel that carries an order or a stop.
