@@ -3,6 +3,7 @@ package sandbox
 import (
 	"github.com/bourse/bourse/sandbox/internal/binance"
 	"github.com/bourse/bourse/sandbox/internal/bw"
+	"github.com/bourse/bourse/sandbox/internal/bybit"
 	"github.com/bourse/bourse/sandbox/internal/coinex"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/okx"
@@ -23,5 +24,6 @@ func providers() []front.Provider {
 		okx.Provider(),
 		openapi.Provider(),
 		wx.Provider(),
+		bybit.Provider(),
 	}
 }
