@@ -103,4 +103,6 @@ func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
 	return err
 }
 
-func (d *driver) CancelAllMarkets(ctx context.Context) error { return d.CancelAll(ctx, exchange.Market{}) }
+func (d *driver) CancelAllMarkets(ctx context.Context) error {
+	return d.CancelAll(ctx, exchange.Market{})
+}

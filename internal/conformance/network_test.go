@@ -11,6 +11,7 @@ import (
 	"net/http/httptest"
 	"net/http/httputil"
 	"net/url"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -307,6 +308,8 @@ func TestEveryRequestGoesThroughTheProxy(t *testing.T) {
 	})
 }
 
+var secretHeaders = regexp.MustCompile(`(Authorization|Sign|Signature|Passphrase)$`)
+
 func TestNoSecretIsPrintedEvenIfTheServerEchoesIt(t *testing.T) {
 	overSockets(t, func(t *testing.T, s *stage) {
 		var echo atomic.Bool
@@ -318,8 +321,10 @@ func TestNoSecretIsPrintedEvenIfTheServerEchoesIt(t *testing.T) {
 				return
 			}
 			sent := []string{r.URL.Query().Get("signature")}
-			for _, name := range []string{"Authorization", "Sign", "Signature", "Ok-Access-Sign", "Ok-Access-Passphrase"} {
-				sent = append(sent, r.Header.Get(name))
+			for name := range r.Header {
+				if secretHeaders.MatchString(name) {
+					sent = append(sent, r.Header.Get(name))
+				}
 			}
 			mu.Lock()
 			defer mu.Unlock()

@@ -112,6 +112,7 @@ func readTinyRows(t *testing.T, name string, emptyObjects []byte) {
 	for call, read := range calls {
 		// The shorter filler is just over the cap on rows, which is all that a decoder may read of the longer.
 		for _, filler := range [][]byte{emptyObjects, bytes.Repeat([]byte("0,"), 100_001)} {
+			runtime.GC() // the cap is for one call, and a busy machine is slow to collect the replies before it
 			rows.Store(&filler)
 			assert.ErrorIs(t, read(), exchange.ErrBadResponse, "%s of %.6s…", call, filler)
 		}

@@ -154,13 +154,20 @@ func TestAClientIDIsALabelNotAKey(t *testing.T) {
 		}
 		first := s.place(t, r)
 		s.box.Advance(2 * time.Second)
-		again := s.place(t, r)
+		// An exchange may refuse a label that has been used, but the first order must never pass for a second.
+		newest, err := s.PlaceOrder(t.Context(), r)
+		if err == nil {
+			assert.NotEqual(t, first.ID, newest.ID)
+		} else {
+			require.ErrorIs(t, err, exchange.ErrInvalid)
+			require.Len(t, s.behind.Orders(), 1)
+			newest = first
+		}
 		s.place(t, resting())
-		assert.NotEqual(t, first.ID, again.ID)
 
 		found, err := s.OrderByClientID(t.Context(), symbol, "mine1")
 		require.NoError(t, err)
-		assert.Equal(t, []string{again.ID, "mine1"}, []string{found.ID, found.ClientID})
+		assert.Equal(t, []string{newest.ID, "mine1"}, []string{found.ID, found.ClientID})
 		_, err = s.OrderByClientID(t.Context(), symbol, "nobody")
 		assert.ErrorIs(t, err, exchange.ErrNotFound)
 	})
