@@ -27,7 +27,7 @@ func TestMarketDataOnEveryExchange(t *testing.T) {
 		require.NoError(t, s.Exchange(name).SetBook("BTC/USDT",
 			[]exchange.Level{level("59999.5", "1"), level("59000", "12.25")}, []exchange.Level{level("60001", "0.5")}))
 
-		assert.Regexp(t, `^SYMBOL +PRICE STEP.*\nETH/USDT +0.01 +0.0001 .*\n$`, public("markets eth-usdt"), name)
+		assert.Regexp(t, `^SYMBOL +PRICE STEP.*\nETH/USDT +0.01 +0.0001( .*)?\n$`, public("markets eth-usdt"), name)
 		assert.Equal(t, "[]\n", public("markets nothing --json"), name)
 		assert.Regexp(t, `\nXRP/USDT .* 0.5 .*\nBTC/USDT .* 60000 `, public("ticker xrp_usdt BTCUSDT"), name)
 		assert.Equal(t, "BTC/USDT  spread 1.5\n\n"+

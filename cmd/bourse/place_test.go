@@ -162,7 +162,7 @@ func (s *stage) holdOrders(name string, arrives bool, inFlight func()) string {
 	return s.front(name, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		path := strings.ToLower(r.URL.Path)
 		placing := strings.HasSuffix(path, "/order") || strings.HasSuffix(path, "/order/limit") ||
-			strings.HasSuffix(path, "/addentrust") || strings.HasSuffix(path, "/matcher/orderbook")
+			strings.HasSuffix(path, "/addentrust") || strings.HasSuffix(path, "/matcher/orderbook") || strings.HasSuffix(path, "/order/create")
 		if r.Method != http.MethodPost || !placing {
 			next.ServeHTTP(w, r)
 			return
