@@ -21,6 +21,9 @@ type stage struct {
 	t      *testing.T
 	box    *sandbox.Server
 	behind *sandbox.Exchange
+	// ctx ends the loops over streams, when the test does.
+	ctx   context.Context
+	loops sync.WaitGroup
 
 	mu   sync.Mutex
 	sent []exchange.Event
@@ -33,7 +36,10 @@ func onSandbox(t *testing.T, test func(*testing.T, *stage)) {
 		box, err := sandbox.Start(sandbox.Options{InMemory: true, RateLimits: true})
 		require.NoError(t, err)
 		defer func() { require.NoError(t, box.Close()) }()
-		s := &stage{t: t, box: box, behind: box.Exchange("okx")}
+		ctx, cancel := context.WithCancel(t.Context())
+		s := &stage{t: t, box: box, behind: box.Exchange("okx"), ctx: ctx}
+		defer s.loops.Wait()
+		defer cancel()
 		s.Client = s.newClient()
 		test(t, s)
 		require.Zero(t, s.behind.Requests().Limited)
