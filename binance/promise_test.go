@@ -120,3 +120,36 @@ func TestAListOfEmptyRowsIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestAHalfDoneCancelReplaceShowsWhatHadFilled(t *testing.T) {
+	s := onSandbox(t, sandbox.Options{})
+	id := s.place(buy("1", "50000")).ID
+	require.NoError(t, s.behind.Fill(id, dec("0.137")))
+	var out struct {
+		CancelResponse struct{ Status, ExecutedQty string }
+	}
+	err := s.Do(ctx, exchange.Call{Method: http.MethodPost, Path: "/api/v3/order/cancelReplace", Body: map[string]string{
+		"symbol": "BTCUSDT", "cancelOrderId": id, "cancelReplaceMode": "STOP_ON_FAILURE",
+		"side": "BUY", "type": "LIMIT_MAKER", "quantity": "1", "price": "70000",
+	}}, &out)
+	assert.ErrorIs(t, err, exchange.ErrOutcomeUnknown)
+	assert.Equal(t, "{CANCELED 0.13700000}", fmt.Sprint(out.CancelResponse))
+}
+
+func TestTheWholeAccountsHistoryHasDelistedMarketsAndBothSidesOfATradeWithItself(t *testing.T) {
+	s := onSandbox(t, sandbox.Options{})
+	since := s.box.Now()
+	s.place(exchange.OrderRequest{Symbol: "ETH/USDT", Side: exchange.Buy, Type: exchange.MarketOrder, Amount: dec("0.01")})
+	require.NoError(t, s.behind.Delist("ETH/USDT"))
+	require.NoError(t, s.behind.SetBook(btc, nil, nil))
+	s.place(buy("0.001", "60000"))
+	s.place(exchange.OrderRequest{Symbol: btc, Side: exchange.Sell, Amount: dec("0.001"), Price: dec("60000")})
+
+	fills, err := testkit.Collect(s.newClient().Fills(ctx, exchange.HistoryQuery{Symbol: exchange.AllMarkets, Since: since}))
+	require.NoError(t, err)
+	var got []string
+	for _, f := range fills {
+		got = append(got, f.Symbol+" "+string(f.Side))
+	}
+	assert.ElementsMatch(t, []string{"ETH/USDT buy", "BTC/USDT buy", "BTC/USDT sell"}, got)
+}

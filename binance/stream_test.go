@@ -1,0 +1,259 @@
+package binance_test
+
+import (
+	"bytes"
+	"context"
+	"fmt"
+	"iter"
+	"log/slog"
+	"net/http"
+	"slices"
+	"strconv"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/bourse/bourse/auth"
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/testkit"
+	"github.com/bourse/bourse/sandbox"
+)
+
+// live runs a test in a bubble, on a sandbox whose limits are on and are never passed.
+func live(t *testing.T, name string, test func(*testing.T, *stage)) {
+	t.Run(name, func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			s := onSandbox(t, sandbox.Options{RateLimits: true})
+			test(t, s)
+			assert.Zero(t, s.behind.Requests().Limited)
+		})
+	})
+}
+
+// loop keeps all that a stream yields.
+type loop[T any] struct {
+	mu     sync.Mutex
+	values []T
+	errs   []error
+}
+
+func follow[T any](t *testing.T, stream iter.Seq2[T, error]) *loop[T] {
+	l := new(loop[T])
+	done := make(chan struct{})
+	t.Cleanup(func() { <-done })
+	go func() {
+		defer close(done)
+		for value, err := range stream {
+			l.mu.Lock()
+			if err != nil {
+				l.errs = append(l.errs, err)
+			} else {
+				l.values = append(l.values, value)
+			}
+			l.mu.Unlock()
+		}
+	}()
+	return l
+}
+
+// after gives all that has come once d has passed.
+func (l *loop[T]) after(d time.Duration) ([]T, []error) {
+	time.Sleep(d)
+	synctest.Wait()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.values), slices.Clone(l.errs)
+}
+
+func take() exchange.OrderRequest { return buy("0.001", "70000") }
+
+func TestEveryTypeOfKeyWatchesTheAccount(t *testing.T) {
+	var file struct {
+		Vectors []struct {
+			Key, Secret string
+			KeyType     string `json:"key_type"`
+		}
+	}
+	testkit.Vectors(t, "binance", &file)
+	changes := map[string]func(*exchange.Config){
+		"hmac": func(*exchange.Config) {},
+	}
+	for _, v := range file.Vectors {
+		if v.KeyType != "hmac" { // the sandbox knows these two
+			changes[v.KeyType] = func(cfg *exchange.Config) { cfg.Credentials = auth.Credentials{Key: v.Key, Secret: v.Secret} }
+		}
+	}
+	require.Len(t, changes, 3)
+	for name, change := range changes {
+		live(t, name, func(t *testing.T, s *stage) {
+			fills := follow(t, s.newClient(change).WatchFills(t.Context(), time.Time{}))
+			fills.after(5 * second)
+			require.NoError(t, s.behind.SetBook(btc, nil, []exchange.Level{
+				{Price: dec("60001"), Amount: dec("0.0003")}, {Price: dec("60002"), Amount: dec("0.0003")}, {Price: dec("60003"), Amount: dec("1")},
+			}))
+			s.place(take())
+			got, errs := fills.after(0)
+			assert.Empty(t, errs)
+			require.Len(t, got, 3, "a sweep comes at once, so it was pushed")
+			assert.JSONEq(t, jsonOf(t, s.behind.Fills()), jsonOf(t, got))
+		})
+	}
+}
+
+func TestARefusedKeyEndsTheStreamAndLeaksNothing(t *testing.T) {
+	live(t, "wrong secret", func(t *testing.T, s *stage) {
+		var log bytes.Buffer
+		c := s.newClient(func(cfg *exchange.Config) {
+			cfg.Credentials.Secret = "not-the-secret"
+			cfg.Logger = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
+		})
+		_, errs := follow(t, c.WatchBalances(t.Context())).after(time.Minute)
+		require.Len(t, errs, 1)
+		assert.ErrorIs(t, errs[0], exchange.ErrAuth)
+		assert.NotRegexp(t, "not-the-secret|sandbox-binance-key|[0-9a-f]{64}", errs[0].Error()+log.String())
+		assert.Zero(t, s.behind.Sockets().Open)
+	})
+}
+
+func TestEachSiteHasItsOwnStreamHosts(t *testing.T) {
+	for baseURL, want := range map[string][]string{
+		"https://api.binance.com":        {"stream.binance.com", "ws-api.binance.com"},
+		"https://api3.binance.com":       {"stream.binance.com", "ws-api.binance.com"},
+		"https://testnet.binance.vision": {"stream.testnet.binance.vision", "ws-api.testnet.binance.vision"},
+		"https://demo-api.binance.com":   {"demo-stream.binance.com", "demo-ws-api.binance.com"},
+		"https://api.binance.us":         {"stream.binance.us:9443", "ws-api.binance.us"},
+	} {
+		live(t, baseURL, func(t *testing.T, s *stage) {
+			var dialled sync.Map
+			c := s.asSite(baseURL, func(r *http.Request) { dialled.Store(r.URL.Path, r.URL.Host) })
+			follow(t, c.WatchTrades(t.Context(), btc))
+			follow(t, c.WatchBalances(t.Context())).after(5 * second)
+			market, _ := dialled.Load("/stream")
+			account, _ := dialled.Load("/ws-api/v3")
+			assert.Equal(t, want, []string{fmt.Sprint(market), fmt.Sprint(account)})
+			assert.Equal(t, 2, s.behind.Sockets().Subscriptions)
+		})
+	}
+}
+
+func requireConsecutive(t *testing.T, trades []exchange.Trade, count int) {
+	t.Helper()
+	require.Len(t, trades, count)
+	first, _ := strconv.Atoi(trades[0].ID)
+	for i, trade := range trades {
+		require.Equal(t, strconv.Itoa(first+i), trade.ID)
+	}
+}
+
+func TestAGapInTheTradesIsFilled(t *testing.T) {
+	for baseURL, path := range map[string]string{
+		"https://api.binance.com": "/api/v3/historicalTrades", "https://data-api.binance.vision": "/api/v3/trades",
+	} {
+		live(t, baseURL, func(t *testing.T, s *stage) {
+			var asked sync.Map
+			trades := follow(t, s.asSite(baseURL, func(r *http.Request) { asked.Store(r.URL.Path, true) }).WatchTrades(t.Context(), btc))
+			trades.after(5 * second)
+			s.place(take())
+			trades.after(second)
+			asked.Clear()
+			s.inject(sandbox.DropFrame, sandbox.Streams)
+			s.place(take())
+			s.place(take())
+			got, errs := trades.after(5 * second)
+			assert.Empty(t, errs)
+			requireConsecutive(t, got, 3)
+			asked.Range(func(key, _ any) bool { return assert.Contains(t, []any{path, "/api/v3/time"}, key) })
+		})
+	}
+}
+
+func TestTheDaysCutAndAShutdownGoUnnoticed(t *testing.T) {
+	live(t, "trades and fills", func(t *testing.T, s *stage) {
+		trades, fills := follow(t, s.WatchTrades(t.Context(), btc)), follow(t, s.WatchFills(t.Context(), time.Time{}, btc))
+		trades.after(5 * second)
+		const placed = 25
+		for i := range placed {
+			if i == placed-1 {
+				assert.Equal(t, 4, s.behind.Sockets().Opened, "each socket was renewed once")
+				s.inject(sandbox.Shutdown, sandbox.Streams)
+			}
+			s.place(take())
+			time.Sleep(time.Hour)
+		}
+		gotTrades, errs := trades.after(0)
+		assert.Empty(t, errs)
+		requireConsecutive(t, gotTrades, placed)
+		gotFills, errs := fills.after(0)
+		assert.Empty(t, errs)
+		assert.JSONEq(t, jsonOf(t, s.behind.Fills()), jsonOf(t, gotFills))
+		assert.Equal(t, 2, s.behind.Sockets().Open)
+	})
+}
+
+func TestLoopsThatComeAndGoStayUnderFiveFramesASecond(t *testing.T) {
+	live(t, "for a minute", func(t *testing.T, s *stage) {
+		steady := follow(t, s.WatchTrades(t.Context(), btc))
+		for range 200 {
+			brief, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
+			for range s.WatchTicker(brief, btc) {
+				continue
+			}
+			cancel()
+		}
+		_, errs := steady.after(0)
+		assert.Empty(t, errs)
+		assert.Equal(t, 1, s.behind.Sockets().Opened)
+		assert.Greater(t, s.behind.Sockets().Received, 50)
+	})
+}
+
+func TestAnOCOIsWatchedAsOneOrder(t *testing.T) {
+	live(t, "to its fill", func(t *testing.T, s *stage) {
+		orders := follow(t, s.newClient().WatchOrders(t.Context()))
+		orders.after(5 * second)
+		oco := s.place(sellingOCO())
+		orders.after(second)
+		s.move("55000")
+		got, errs := orders.after(5 * second)
+		assert.Empty(t, errs)
+		require.NotEmpty(t, got)
+		for _, o := range got {
+			assert.Equal(t, oco.ID, o.ID)
+		}
+		assert.True(t, got[0].Waiting)
+		assert.JSONEq(t, jsonOf(t, s.read(oco.ID)), jsonOf(t, got[len(got)-1]))
+	})
+}
+
+func TestAPushedOrderIsWhatALookupGives(t *testing.T) {
+	byQuote := exchange.OrderRequest{Symbol: btc, Side: exchange.Buy, Type: exchange.MarketOrder, QuoteAmount: dec("100")}
+	postOnly, ioc := buy("0.001", "50000"), buy("0.001", "50000")
+	postOnly.PostOnly, ioc.TimeInForce = true, exchange.IOC
+	live(t, "of every kind", func(t *testing.T, s *stage) {
+		orders := follow(t, s.newClient().WatchOrders(t.Context(), btc))
+		orders.after(5 * second)
+		requireSame := func(id string) {
+			got, _ := orders.after(second)
+			require.NotEmpty(t, got)
+			pushed := got[len(got)-1]
+			pushed.Fees = nil // a lookup has none
+			assert.JSONEq(t, jsonOf(t, s.read(id)), jsonOf(t, pushed))
+		}
+		for _, r := range []exchange.OrderRequest{
+			take(), byQuote, postOnly, ioc, stop(exchange.Sell, "", "65000", "64000"), trailing(exchange.Buy, "0.05"),
+		} {
+			id := s.place(r).ID
+			requireSame(id)
+			require.NoError(t, s.CancelAll(ctx, btc))
+			requireSame(id)
+		}
+		id := s.place(buy("1", "50000")).ID
+		orders.after(second)
+		s.place(replacing(id, "0.5", "50000"))
+		requireSame(id)
+	})
+}
