@@ -5,6 +5,8 @@
 // "https://api.binance.us".
 //
 // Every order carries a deadline that Binance enforces, so one whose reply was lost can be settled as placed or not
-// placed. The package has been checked against the vendor's examples, recorded replies and a simulator, never against
-// the live exchange.
+// placed. All seven streams are pushed. A stop is an open order here, so CancelAll cancels it too.
+//
+// The package has been checked against the vendor's examples, recorded replies and a simulator, never against the
+// live exchange.
 package binance
