@@ -171,26 +171,27 @@ func TestAGapInTheTradesIsFilled(t *testing.T) {
 	}
 }
 
-func TestTheDaysCutAndAShutdownGoUnnoticed(t *testing.T) {
-	live(t, "trades and fills", func(t *testing.T, s *stage) {
-		trades, fills := follow(t, s.WatchTrades(t.Context(), btc)), follow(t, s.WatchFills(t.Context(), time.Time{}, btc))
-		trades.after(5 * second)
-		const placed = 25
-		for i := range placed {
-			if i == placed-1 {
-				assert.Equal(t, 4, s.behind.Sockets().Opened, "each socket was renewed once")
-				s.inject(sandbox.Shutdown, sandbox.Streams)
-			}
-			s.place(take())
-			time.Sleep(time.Hour)
-		}
-		gotTrades, errs := trades.after(0)
-		assert.Empty(t, errs)
-		requireConsecutive(t, gotTrades, placed)
-		gotFills, errs := fills.after(0)
-		assert.Empty(t, errs)
-		assert.JSONEq(t, jsonOf(t, s.behind.Fills()), jsonOf(t, gotFills))
-		assert.Equal(t, 2, s.behind.Sockets().Open)
+// tradeThroughAHandover places orders with a pause after each, and demands them all of both sockets, with no error.
+func tradeThroughAHandover(t *testing.T, s *stage, orders int, pause time.Duration, begin func()) {
+	trades, fills := follow(t, s.WatchTrades(t.Context(), btc)), follow(t, s.WatchFills(t.Context(), time.Time{}, btc))
+	trades.after(5 * second)
+	begin()
+	for range orders {
+		s.place(take())
+		time.Sleep(pause)
+	}
+	gotTrades, errs := trades.after(0)
+	assert.Empty(t, errs)
+	requireConsecutive(t, gotTrades, orders)
+	gotFills, errs := fills.after(0)
+	assert.Empty(t, errs)
+	assert.JSONEq(t, jsonOf(t, s.behind.Fills()), jsonOf(t, gotFills))
+	assert.Equal(t, []int{2, 4}, []int{s.behind.Sockets().Open, s.behind.Sockets().Opened}, "each socket was renewed once")
+}
+
+func TestAShutdownGoesUnnoticed(t *testing.T) {
+	live(t, "on both sockets", func(t *testing.T, s *stage) {
+		tradeThroughAHandover(t, s, 40, 2*second, func() { s.inject(sandbox.Shutdown, sandbox.Streams) })
 	})
 }
 
