@@ -143,16 +143,19 @@ func (a *app) start(cmd *cobra.Command, _ []string) (err error) {
 func parent(cmd *cobra.Command) *cobra.Command {
 	cmd.SuggestionsMinimumDistance = 2
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
-	cmd.Args = func(cmd *cobra.Command, args []string) error {
-		if len(args) == 0 {
-			return nil
-		}
-		if like := cmd.SuggestionsFor(args[0]); len(like) > 0 {
-			return fmt.Errorf("there is no command %.40q: did you mean %s?", args[0], either(like))
-		}
-		return fmt.Errorf("there is no command %.40q", args[0])
-	}
+	cmd.Args = noSuchCommand
 	return cmd
+}
+
+// noSuchCommand refuses any argument as the name of a command that does not exist.
+func noSuchCommand(cmd *cobra.Command, args []string) error {
+	if len(args) == 0 {
+		return nil
+	}
+	if like := cmd.SuggestionsFor(args[0]); len(like) > 0 {
+		return fmt.Errorf("there is no command %.40q: did you mean %s?", args[0], either(like))
+	}
+	return fmt.Errorf("there is no command %.40q", args[0])
 }
 
 // takes bounds the number of arguments. A negative most is no bound.

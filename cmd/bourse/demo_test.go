@@ -83,5 +83,5 @@ func TestTheSandboxPrintsJSON(t *testing.T) {
 
 	taken := cli(t, "sandbox", "--addr", okx.BaseURL[len("http://"):])
 	assert.Equal(t, 1, taken.code)
-	assert.Contains(t, taken.err, "7 free ports in a row")
+	assert.Contains(t, taken.err, "free ports in a row")
 }

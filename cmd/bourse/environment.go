@@ -68,7 +68,8 @@ func readInputFile(path string) ([]byte, error) {
 }
 
 func knownVariable(name string) bool {
-	return name == exchangeVariable || name == walletVariable || slices.ContainsFunc(providers(), func(p provider) bool {
+	shared := []string{exchangeVariable, walletVariable, controlVariable}
+	return slices.Contains(shared, name) || slices.ContainsFunc(providers(), func(p provider) bool {
 		return name == p.variable("BASE_URL") || slices.Contains(keyVariables(p), name)
 	})
 }

@@ -1,7 +1,11 @@
 package main
 
 import (
+	"context"
 	"errors"
+	"net"
+	"net/http"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,21 +22,28 @@ type servedProvider struct {
 }
 
 type served struct {
-	Providers []servedProvider `json:"providers"`
-	WalletURL string           `json:"wallet_url"`
+	Providers  []servedProvider `json:"providers"`
+	WalletURL  string           `json:"wallet_url"`
+	ControlURL string           `json:"control_url"`
 }
 
 func (a *app) sandboxCommand() *cobra.Command {
 	var options sandbox.Options
+	var controlAddr string
 	cmd := &cobra.Command{
 		Use:   "sandbox",
 		Short: "Serve the simulated providers on loopback",
 		Long: `Serve the simulated providers on loopback, for clients in any language, until
 interrupted. It prints their addresses and demo keys as an env file, or with
---json as one line, once they are all listening.`,
+--json as one line, once they are all listening.
+
+The commands below control such a sandbox from another terminal. Programs can
+send the same controls as JSON, to $BOURSE_SANDBOX_URL.`,
 		Example: `  bourse sandbox > sandbox.env &
-  bourse --env-file sandbox.env -e okx buy btc/usdt 0.001 --price 50000`,
-		Args: takes(0, 0),
+  bourse --env-file sandbox.env -e okx buy btc/usdt 0.001 --price 50000
+  bourse --env-file sandbox.env -e okx sandbox price btc/usdt 49000`,
+		Args:                       noSuchCommand,
+		SuggestionsMinimumDistance: 2,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			chosen, err := findProvider(a.flags.exchange)
 			if a.flags.exchange != "" && err != nil {
@@ -42,20 +53,40 @@ interrupted. It prints their addresses and demo keys as an env file, or with
 			if err != nil {
 				return advise(err, "--addr is a loopback host and the first of %d free ports in a row.", len(providers())+1)
 			}
-			if err := a.announce(s, chosen.Name); err != nil {
-				return errors.Join(err, s.Close())
-			}
-			<-cmd.Context().Done()
-			return s.Close()
+			return errors.Join(a.serveControls(cmd.Context(), s, controlAddr, chosen.Name), s.Close())
 		},
 	}
 	cmd.Flags().StringVar(&options.Addr, "addr", "", "loopback `host:port` of the first provider (default free ports)")
 	cmd.Flags().BoolVar(&options.RateLimits, "rate-limits", false, "enforce the providers' published limits")
+	cmd.Flags().StringVar(&controlAddr, "control-addr", "127.0.0.1:0", "loopback `host:port` of the controls; port 0 is a free one")
+	cmd.AddCommand(a.controlCommands()...)
 	return cmd
 }
 
-func (a *app) announce(s *sandbox.Server, chosen string) error {
-	all := served{WalletURL: s.WalletURL()}
+// serveControls announces the sandbox, and serves its controls until the context ends.
+func (a *app) serveControls(ctx context.Context, s *sandbox.Server, addr, chosen string) error {
+	host, _, _ := net.SplitHostPort(addr)
+	if !isLoopback(host) {
+		return usagef("--control-addr is %.60q: use a loopback host and a port, such as 127.0.0.1:7100", addr)
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", addr)
+	if err != nil {
+		return advise(err, "--control-addr needs a free port.")
+	}
+	defer listener.Close()
+	if err := a.announce(s, "http://"+listener.Addr().String(), chosen); err != nil {
+		return err
+	}
+	server := &http.Server{Handler: controlHandler(s), ReadHeaderTimeout: 10 * time.Second}
+	context.AfterFunc(ctx, func() { _ = server.Close() })
+	if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
+	return nil
+}
+
+func (a *app) announce(s *sandbox.Server, controlURL, chosen string) error {
+	all := served{WalletURL: s.WalletURL(), ControlURL: controlURL}
 	p := a.out.page()
 	set := func(name, value string) {
 		if value != "" {
@@ -64,6 +95,7 @@ func (a *app) announce(s *sandbox.Server, chosen string) error {
 	}
 	p.line(span{"# The Bourse sandbox, with play money. Save this, and give it to --env-file.", faint})
 	set(exchangeVariable, chosen)
+	set(controlVariable, controlURL)
 	for _, provider := range providers() {
 		cfg := s.Config(provider.Name)
 		c := cfg.Credentials

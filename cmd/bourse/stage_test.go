@@ -116,7 +116,7 @@ func newStage(t testing.TB) *stage {
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, s.Close()) })
 	var file bytes.Buffer
-	require.NoError(t, (&app{out: stream{Writer: &file}}).announce(s, ""))
+	require.NoError(t, (&app{out: stream{Writer: &file}}).announce(s, "", ""))
 	return &stage{Server: s, t: t, envFile: writeFile(t, "it's a.env", file.String())}
 }
 

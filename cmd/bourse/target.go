@@ -5,9 +5,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"net/url"
-	"strings"
 
 	"golang.org/x/text/unicode/norm"
 
@@ -94,11 +92,7 @@ func (t *target) url() string {
 
 func (t *target) onLoopback() bool {
 	u, err := url.Parse(t.config.BaseURL)
-	if err != nil {
-		return false
-	}
-	ip, err := netip.ParseAddr(u.Hostname())
-	return (err == nil && ip.IsLoopback()) || strings.EqualFold(u.Hostname(), "localhost")
+	return err == nil && isLoopback(u.Hostname())
 }
 
 // playMoney reports whether nothing can be lost. A base URL replaces the testnet's host, so it may be a live one.

@@ -3,6 +3,7 @@ package engine
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/shopspring/decimal"
@@ -25,7 +26,7 @@ func (e *Engine) SetPermissions(p exchange.Permissions) {
 
 // SetFees changes the MakerFee and TakerFee of a market, or with an empty symbol of all, for later fills.
 func (e *Engine) SetFees(symbol string, maker, taker decimal.Decimal) error {
-	if !isRate(maker) || !isRate(taker) {
+	if !AreRates(maker, taker) {
 		return fmt.Errorf("%w: a fee is not a fraction, such as 0.001", ErrInvalid)
 	}
 	e.lock()
@@ -43,6 +44,9 @@ func (e *Engine) SetFees(symbol string, maker, taker decimal.Decimal) error {
 	}
 	return nil
 }
+
+// AreRates reports whether both fees are fractions.
+func AreRates(maker, taker decimal.Decimal) bool { return isRate(maker) && isRate(taker) }
 
 func isRate(d decimal.Decimal) bool { return bounded(d) && d.Abs().LessThan(one) }
 
@@ -74,7 +78,7 @@ func (e *Engine) Suspend(assetName, network string, suspended bool) error {
 	networks := slices.Clone(a.Networks) // callers hold the old slice
 	var others []string
 	for i, n := range networks {
-		if network == "" || n.Name == network || n.Name == e.opts.Networks[network] {
+		if network == "" || strings.EqualFold(n.Name, network) || n.Name == e.opts.Networks[strings.ToUpper(network)] {
 			networks[i].Suspended = suspended
 		} else {
 			others = append(others, n.Name)

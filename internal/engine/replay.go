@@ -19,7 +19,7 @@ func (e *Engine) StartReplay(symbol string) error {
 		return err
 	}
 	m.tape.forgetPast()
-	m.tape.keep = 3000
+	m.tape.keep = keptTrades
 	return nil
 }
 

@@ -140,9 +140,9 @@ func (s *Site) check(f Fault) error {
 	case !slices.Contains(kinds, f.Kind):
 		return fmt.Errorf("unknown fault kind %.40q: use one of %v", f.Kind, kinds)
 	case !slices.Contains(targets, f.On):
-		return fmt.Errorf("unknown fault target %.40q: use one of the Target constants", f.On)
+		return fmt.Errorf("unknown fault target %.40q: use one of %q", f.On, targets)
 	case !slices.Contains(targets, f.From), f.From == Streams:
-		return fmt.Errorf("no reply can come from %.40q: use one of the Target constants", f.From)
+		return fmt.Errorf("no reply can come from %.40q: use a target of requests, such as %s", f.From, Placements)
 	case f.From != AnyRequest && !f.Kind.repeats():
 		return fmt.Errorf("%s takes no From: only %s and %s do", f.Kind, RepeatReply, CachedReply)
 	case f.Status != 0 && f.Kind != ProxyPage:
