@@ -55,11 +55,21 @@ func newStage(t *testing.T, r reporter, h Harness) *stage {
 		s.network.next = http.DefaultTransport
 	}
 	s.client = s.open(func(*exchange.Config) {})
-	s.witness = s.client
-	if !h.Simulated {
+	if h.Simulated {
+		s.witness = s.client
+		t.Cleanup(s.endOrders)
+	} else {
 		s.witness = s.open(func(cfg *exchange.Config) { cfg.HTTPClient = s.Config.HTTPClient })
 	}
 	return s
+}
+
+// endOrders lets a simulation come to rest, as it may run goroutines for as long as an order is open.
+func (s *stage) endOrders() {
+	ctx := context.WithoutCancel(s.ctx)
+	_ = s.client.CancelAll(ctx, s.Symbol)
+	_ = s.client.CancelStops(ctx, s.Symbol)
+	time.Sleep(time.Second)
 }
 
 // open makes a client whose requests cross the stage's network.

@@ -110,8 +110,12 @@ func readTinyRows(t *testing.T, name string, emptyObjects []byte) {
 		calls["fills"] = func() error { return second(testkit.Collect(s.Fills(ctx, history))) }
 	}
 	for call, read := range calls {
-		// The shorter filler is just over the cap on rows, which is all that a decoder may read of the longer.
-		for _, filler := range [][]byte{emptyObjects, bytes.Repeat([]byte("0,"), 100_001)} {
+		// A million rows would be far over the cap on memory if each were decoded, and take a tenth of the time to send.
+		fillers := [][]byte{emptyObjects[:3_000_000], bytes.Repeat([]byte("0,"), 100_001)}
+		if call == "book" || call == "open orders" {
+			fillers[0] = emptyObjects
+		}
+		for _, filler := range fillers {
 			runtime.GC() // the cap is for one call, and a busy machine is slow to collect the replies before it
 			rows.Store(&filler)
 			assert.ErrorIs(t, read(), exchange.ErrBadResponse, "%s of %.6s…", call, filler)
