@@ -65,20 +65,15 @@ func (s *ledgers) Run(round budget.Round) (budget.Answer, error) {
 	return answer, err
 }
 
-// call gives up after the timeout. A deadline alone would not do, as go-redis ignores it on reads by default.
+// call gives up after the timeout.
 func (s *ledgers) call(keys []string, args []any) ([]int64, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), s.timeout)
 	defer cancel()
-	result := make(chan *redis.Cmd, 1)
-	go func() { result <- roundScript.Run(ctx, s.client, keys, args...) }()
-	select {
-	case cmd := <-result:
-		if cmd.Err() == nil || ctx.Err() == nil {
-			return cmd.Int64Slice()
-		}
-	case <-ctx.Done():
+	reply, err := within(ctx, func() ([]int64, error) { return roundScript.Run(ctx, s.client, keys, args...).Int64Slice() })
+	if err != nil && ctx.Err() != nil {
+		return nil, fmt.Errorf("no answer within %v", s.timeout)
 	}
-	return nil, fmt.Errorf("no answer within %v", s.timeout)
+	return reply, err
 }
 
 // encode writes a round in the order in which round.lua reads it.
