@@ -16,10 +16,12 @@ local function renew()
 end
 
 if step == 'lock' then
-	if holder ~= token and runsOut > now then
-		return 0
+	if holder ~= token then
+		if runsOut > now then
+			return 0
+		end
+		redis.call('HSET', lease, 'holder', token, 'write', 0)
 	end
-	redis.call('HSET', lease, 'holder', token, 'write', 0)
 	renew()
 	return 1
 end
