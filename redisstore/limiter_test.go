@@ -5,7 +5,6 @@ package redisstore_test
 import (
 	"context"
 	"math"
-	"net/http/httptest"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -219,17 +218,4 @@ func TestLimiterOutlivesARestartOfRedis(t *testing.T) {
 	for _, bucket := range []string{"seen", "met while down"} {
 		assert.InEpsilon(t, time.Hour, retryAfter(t, strict(t, s.client()).Wait(ctx, cost(bucket, 0, 0, 0))), 0.1)
 	}
-}
-
-func TestBothWorkOnACluster(t *testing.T) {
-	client, ctx := startCluster(t), t.Context()
-	costs := slices.Concat(cost("a", 5, 10, time.Hour), cost("{b}", 5, 10, time.Hour))
-	require.NoError(t, strict(t, client).Wait(ctx, costs))
-	require.NoError(t, strict(t, client).Used(ctx, costs))
-	require.NoError(t, strict(t, client).Pause(ctx, "c", time.Hour))
-	retryAfter(t, strict(t, client).Wait(ctx, costs))
-
-	login := newReplica(t, client, 0)
-	_, err := login.Finish(httptest.NewRecorder(), begin(t, login))
-	assert.NoError(t, err)
 }

@@ -19,11 +19,13 @@ import (
 
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/redisstore"
+	"github.com/bourse/bourse/tracker"
 	"github.com/bourse/bourse/wxauth"
 )
 
 var (
-	_ wxauth.Store = (*redisstore.Store)(nil)
+	_ wxauth.Store  = (*redisstore.Store)(nil)
+	_ tracker.Store = (*redisstore.TrackerStore)(nil)
 
 	errRefused = errors.New("connection refused")
 )
@@ -180,6 +182,19 @@ func TestStoreFailsClosed(t *testing.T) {
 	assert.ErrorIs(t, err, errRefused)
 }
 
+func TestATrackersStoreSaysAtOnceThatRedisIsDown(t *testing.T) {
+	client := new(deadRedis).client(t)
+	synctest.Test(t, func(t *testing.T) {
+		store, err := redisstore.NewTrackerStore(client, redisstore.TrackerOptions{})
+		require.NoError(t, err)
+		start := time.Now()
+		_, err = store.Lock(t.Context())
+		assert.ErrorIs(t, err, errRefused)
+		assert.LessOrEqual(t, time.Since(start), time.Second)
+		assert.ErrorContains(t, store.Write(t.Context(), nil), "not locked")
+	})
+}
+
 func TestBadInputNeverReachesRedis(t *testing.T) {
 	dead := new(deadRedis)
 	client := dead.client(t)
@@ -191,6 +206,12 @@ func TestBadInputNeverReachesRedis(t *testing.T) {
 	assert.ErrorContains(t, err, "braces")
 	_, err = redisstore.NewStore(client, redisstore.StoreOptions{MaxLogins: -1})
 	assert.ErrorContains(t, err, "MaxLogins")
+	for message, opts := range map[string]redisstore.TrackerOptions{
+		"braces": {Name: "{bot}"}, "lease is 10ns": {Lease: 10}, "Replicas": {Replicas: -1},
+	} {
+		_, err = redisstore.NewTrackerStore(client, opts)
+		assert.ErrorContains(t, err, message)
+	}
 
 	store, err := redisstore.NewStore(client, redisstore.StoreOptions{})
 	require.NoError(t, err)

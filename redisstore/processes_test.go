@@ -35,9 +35,16 @@ const (
 	ban         = time.Hour
 )
 
+// roles are what the test binary can be as a child process, by the variable that has Redis's address and a provider's.
+var roles = map[string]func(redisAddr, provider string) error{"BOURSE_TEST_BOT": runBot}
+
 func TestMain(m *testing.M) {
-	if redisAddr, provider, ok := strings.Cut(os.Getenv("BOURSE_TEST_BOT"), " "); ok {
-		if err := runBot(redisAddr, provider); err != nil {
+	for variable, play := range roles {
+		redisAddr, provider, isChild := strings.Cut(os.Getenv(variable), " ")
+		if !isChild {
+			continue
+		}
+		if err := play(redisAddr, provider); err != nil {
 			fmt.Fprintln(os.Stderr, err)
 			os.Exit(1)
 		}

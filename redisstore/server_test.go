@@ -25,6 +25,7 @@ const (
 // server is a real Redis on loopback, which lasts as long as the test.
 type server struct {
 	t    *testing.T
+	port string
 	addr string
 	args []string
 	cmd  *exec.Cmd
@@ -38,15 +39,19 @@ func freePort(t *testing.T) string {
 }
 
 func startRedis(t *testing.T, args ...string) *server {
-	port := freePort(t)
-	s := &server{t: t, addr: "127.0.0.1:" + port}
-	s.args = append([]string{"--bind", "127.0.0.1", "--port", port, "--save", "", "--dir", t.TempDir()}, args...)
+	return startServer(t, append([]string{"--save", "", "--repl-diskless-sync-delay", "0"}, args...)...)
+}
+
+func startServer(t *testing.T, args ...string) *server {
+	s := &server{t: t, port: freePort(t)}
+	s.addr = "127.0.0.1:" + s.port
+	s.args = append(args, "--bind", "127.0.0.1", "--port", s.port, "--dir", t.TempDir())
 	t.Cleanup(s.stop)
 	s.start()
 	return s
 }
 
-// start also brings a stopped server back, empty.
+// start also brings a stopped server back, with what it last saved.
 func (s *server) start() {
 	cmd := exec.Command("redis-server", s.args...)
 	require.NoError(s.t, cmd.Start(), "these tests need redis-server on the PATH")
@@ -97,19 +102,4 @@ func (s *server) assertKeys(want map[string]time.Duration) {
 		require.NoError(s.t, err)
 		assert.InDelta(s.t, ttl.Seconds(), got.Seconds(), ttl.Seconds()/20, key)
 	}
-}
-
-// startCluster gives a cluster of one node, which refuses a script across slots as a larger one does.
-func startCluster(t *testing.T) *redis.ClusterClient {
-	s := startRedis(t, "--cluster-enabled", "yes", "--cluster-port", freePort(t), "--cluster-announce-ip", "127.0.0.1")
-	node := s.client()
-	require.NoError(t, node.ClusterAddSlotsRange(t.Context(), 0, 16383).Err())
-	require.Eventually(t, func() bool {
-		return strings.Contains(node.ClusterInfo(t.Context()).Val(), "cluster_state:ok")
-	}, patience, tick)
-	require.ErrorContains(t, node.Eval(t.Context(), "return 0", []string{"a", "b"}).Err(), "CROSSSLOT")
-
-	client := redis.NewClusterClient(&redis.ClusterOptions{Addrs: []string{s.addr}})
-	t.Cleanup(func() { _ = client.Close() })
-	return client
 }

@@ -58,6 +58,25 @@ func TestAKeyPlacesOnceAndGivesItsOrderAsItStands(t *testing.T) {
 	})
 }
 
+func TestAnyTextIsAKeyOfItsOwn(t *testing.T) {
+	on(t, []string{"binance"}, func(t *testing.T, s *stage) {
+		keys := []string{"~~~", "%7E%7E%7E", " ", "+", "\x00", "a/b", "A/B", "../head", "🙂", strings.Repeat("é", 128), strings.Repeat("é", 127)}
+		for n := range 300 { // more than a page of rows
+			keys = append(keys, fmt.Sprint(n))
+		}
+		for range 2 {
+			for _, key := range keys {
+				s.place(key, bid("0.0002", "50000"))
+			}
+			s.restart()
+		}
+		assert.Len(t, placed(s.venue), len(keys))
+		for _, row := range s.store.keys() {
+			require.Regexp(t, "^[!-~]{1,255}$", row)
+		}
+	})
+}
+
 func TestAKeyThatWasRefusedPlacesAgain(t *testing.T) {
 	on(t, live(t), func(t *testing.T, s *stage) {
 		require.NoError(t, s.venue.SetBalance("USDT", dec("1")))

@@ -9,6 +9,7 @@ import (
 	"maps"
 	"net/url"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -49,8 +50,8 @@ const (
 	fillRows   = "fill/"
 	tradeRows  = "trade/"
 
-	// highest sorts after every character of a key.
-	highest = "~~"
+	// highest sorts after every character that rowName leaves in a key.
+	highest = "~"
 	// pageSize is how many rows are read at a time.
 	pageSize = 256
 )
@@ -82,7 +83,7 @@ type span struct {
 
 // rowName makes any text fit for a key. The mark of a hash cannot come of escaping.
 func rowName(text string) string {
-	escaped := url.QueryEscape(text)
+	escaped := strings.ReplaceAll(url.QueryEscape(text), highest, "%7E")
 	if len(escaped) > 200 {
 		return fmt.Sprintf("#%x", sha256.Sum256([]byte(text)))
 	}

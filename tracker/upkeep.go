@@ -236,7 +236,7 @@ func (t *Tracker) unlisted(ctx context.Context, o exchange.Order) bool {
 		return false
 	}
 	list := t.client.OpenOrders
-	if o.Waiting {
+	if o.Waiting || (!o.Trigger.IsZero() && o.Status == exchange.Accepted) {
 		list = t.client.Stops
 	}
 	listed, err := list(ctx, o.Symbol)
