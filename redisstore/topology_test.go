@@ -185,7 +185,7 @@ func TestTheLimiterAndATrackerComeThroughASentinelFailover(t *testing.T) {
 	}, 3*patience, 5*tick)
 	enough.Store(true)
 	wg.Wait()
-	require.NotEqual(t, old.port, w.master().port)
+	require.Eventually(t, func() bool { return w.master() != old }, patience, 5*tick)
 
 	promoted := w.master().client()
 	require.Eventually(t, func() bool { return promoted.Exists(ctx, "bourse:{limit}:v1:pause:ban").Val() == 1 }, patience, tick)

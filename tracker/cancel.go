@@ -44,6 +44,7 @@ func (t *Tracker) Cancel(ctx context.Context, key string) (exchange.Order, error
 		if o, err = t.cancelOrder(ctx, o); err != nil {
 			return exchange.Order{}, err
 		}
+		_ = t.recordCancels(ctx) // Some exchanges forget a cancelled order, so the next process could not read its end.
 	}
 
 	t.mu.Lock()
@@ -70,7 +71,7 @@ func (t *Tracker) markCancelled(entries ...*entry) {
 	}
 }
 
-// recordCancels gives the store a moment to take the marks. It fails only if the orders are now another replica's.
+// recordCancels gives the store a moment to take what is known of cancels. It fails only if the orders are now another replica's.
 func (t *Tracker) recordCancels(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, cancelWait)
 	defer cancel()

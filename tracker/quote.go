@@ -222,14 +222,14 @@ func (q *quoting) cancel(ctx context.Context) error {
 	}
 	results := q.cancelOrders(ctx, ids)
 	q.mu.Lock()
-	defer q.mu.Unlock()
 	for i, s := range slots {
 		q.noteCancel(orders[i], results[i])
 		if results[i].Err != nil && s.entry.live() {
 			s.done, s.err = true, results[i].Err
 		}
 	}
-	return nil
+	q.mu.Unlock()
+	return q.recordCancels(ctx)
 }
 
 // cancelOrders uses a batch only where the exchange has batches throughout. CoinEx has one for cancels alone, which does

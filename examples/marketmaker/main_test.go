@@ -1,10 +1,60 @@
 package main
 
+import (
+	"context"
+	"path/filepath"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/bourse/bourse"
+	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/sandbox"
+)
+
 func Example() {
 	main()
 	// Output:
-	// killed with an order in doubt
-	// the saved buy had been placed, and is open
-	// placed a sell
-	// orders on the exchange: 2
+	// x
+}
+
+// everywhere runs a test on each exchange that has stops, in memory and under synctest.
+func everywhere(t *testing.T, test func(t *testing.T, box *sandbox.Server, name string)) {
+	for _, p := range bourse.Providers() {
+		client, err := bourse.Open(p.Name, exchange.Config{})
+		if err != nil || !client.Supports(exchange.FeatureStopLimit) {
+			continue
+		}
+		t.Run(p.Name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				time.Sleep(time.Until(time.Date(2026, time.June, 1, 0, 0, 0, 0, time.UTC)))
+				box, err := sandbox.Start(sandbox.Options{InMemory: true})
+				require.NoError(t, err)
+				defer time.Sleep(time.Minute) // for the sockets to end
+				defer box.Close()
+				test(t, box, p.Name)
+			})
+		})
+	}
+}
+
+func TestTheStoryPlaysOnEveryExchange(t *testing.T) {
+	everywhere(t, func(t *testing.T, box *sandbox.Server, name string) {
+		require.NoError(t, play(t.Context(), box, name))
+		assert.Len(t, box.Exchange(name).Fills(), 2)
+	})
+}
+
+func TestListsThatLagDoNotDoubleAQuote(t *testing.T) {
+	everywhere(t, func(t *testing.T, box *sandbox.Server, name string) {
+		venue := box.Exchange(name)
+		require.NoError(t, venue.Inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Times: -1, Delay: 2 * time.Second}))
+		ctx, cancel := context.WithCancel(t.Context())
+		time.AfterFunc(10*time.Second, cancel)
+		require.NoError(t, runBot(ctx, name, box.Config(name), filepath.Join(t.TempDir(), "tracker.db")))
+		assert.Len(t, venue.Orders(), 2)
+	})
 }

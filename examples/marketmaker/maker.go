@@ -3,103 +3,148 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io/fs"
-	"os"
-	"slices"
+	"log/slog"
+	"sync/atomic"
+	"time"
 
 	"github.com/shopspring/decimal"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/tracker"
 )
 
-// maker keeps one bid and one ask on a market. While an order is on its way, its Pending is in the file.
+var (
+	size        = decimal.RequireFromString("0.001") // of each quote
+	maxPosition = decimal.RequireFromString("0.003") // long or short
+	spread      = decimal.RequireFromString("0.001") // from the middle of the book
+	stopLoss    = decimal.RequireFromString("0.02")  // from the middle, when the position last changed
+)
+
+// maker keeps a bid and an ask around the middle of a market, and a stop-loss on what it has bought or sold. It keeps
+// no state of its own, so it can be killed at any moment.
 type maker struct {
-	client       *exchange.Client
-	symbol, file string
+	client  *exchange.Client
+	tracker *tracker.Tracker
+	market  exchange.Market
+	log     *slog.Logger
+	pace    time.Duration // between two rounds of quoting
+
+	middle atomic.Pointer[decimal.Decimal] // nil while the book is not known
 }
 
-// quote adds whichever side is missing. A real bot calls it in a loop.
-func (m *maker) quote(ctx context.Context) error {
-	// Until the last order is settled, the list of open orders cannot be trusted to be whole.
-	if err := m.settle(ctx); err != nil {
-		return err
-	}
-	market, err := m.client.Market(ctx, m.symbol)
-	if err != nil {
-		return err
-	}
-	ticker, err := m.client.Ticker(ctx, m.symbol)
-	if err != nil || !ticker.Bid.Valid || !ticker.Ask.Valid {
-		return err
-	}
-	open, err := m.client.OpenOrders(ctx, m.symbol)
-	if err != nil {
-		return err
+// run quotes until ctx ends. Then it withdraws the quotes, and leaves the stop-loss at the exchange.
+func (m *maker) run(ctx context.Context) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.Go(func() error { return m.watchBook(ctx) })
+	group.Go(func() error { return m.keepQuoting(ctx) })
+	err := group.Wait()
+	if errors.Is(err, context.Canceled) {
+		err = nil
 	}
 
-	for _, r := range []exchange.OrderRequest{
-		{Side: exchange.Buy, Price: market.FloorPrice(ticker.Bid.Decimal.Mul(decimal.RequireFromString("0.999")))},
-		{Side: exchange.Sell, Price: market.CeilPrice(ticker.Ask.Decimal.Mul(decimal.RequireFromString("1.001")))},
-	} {
-		if slices.ContainsFunc(open, func(o exchange.Order) bool { return o.Side == r.Side }) {
-			continue
-		}
-		r.Symbol, r.Amount, r.PostOnly = m.symbol, decimal.RequireFromString("0.001"), true
-		if err := m.place(ctx, r); err != nil {
+	last, cancel := context.WithTimeout(context.WithoutCancel(ctx), 10*time.Second)
+	defer cancel()
+	m.middle.Store(nil)
+	withdrawn := m.quote(last)
+	if withdrawn == nil && m.client.Supports(exchange.FeatureCancelAfter) {
+		withdrawn = m.client.CancelAllAfter(last, 0) // With the quotes gone, it could only take the stop-loss.
+	}
+	return errors.Join(err, withdrawn)
+}
+
+func (m *maker) watchBook(ctx context.Context) error {
+	for book, err := range m.client.WatchBook(ctx, m.market.Symbol, 1) {
+		switch {
+		case err != nil && !errors.Is(err, exchange.ErrInterrupted):
 			return err
+		case len(book.Bids) == 0 || len(book.Asks) == 0:
+			m.middle.Store(nil) // Quotes are withdrawn until there is a price again.
+		default:
+			m.middle.Store(new(decimal.Avg(book.Bids[0].Price, book.Asks[0].Price)))
 		}
 	}
 	return nil
 }
 
-func (m *maker) place(ctx context.Context, r exchange.OrderRequest) error {
-	pending, err := m.client.Prepare(ctx, r)
-	if err != nil {
-		return err
+func (m *maker) keepQuoting(ctx context.Context) error {
+	var armed time.Time
+	for {
+		// The dead man's switch cancels the quotes of a bot that has been silent for a minute. On some exchanges it
+		// takes the stop-loss too.
+		if m.client.Supports(exchange.FeatureCancelAfter) && time.Since(armed) > 15*time.Second {
+			if err := m.client.CancelAllAfter(ctx, time.Minute); err != nil {
+				m.log.Warn("cannot arm the dead man's switch", "error", err)
+			} else {
+				armed = time.Now()
+			}
+		}
+
+		// Whatever went wrong, such as a refusal or an order in doubt, the next round is safe.
+		err := m.quote(ctx)
+		switch {
+		case errors.Is(err, tracker.ErrLeaseLost):
+			return err
+		case err != nil && ctx.Err() == nil:
+			m.log.Warn("not every quote is in place", "error", err)
+		}
+		select {
+		case <-time.After(m.pace):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
 	}
-	if err := save(m.file, pending.String()); err != nil {
-		return err
-	}
-	order, err := m.client.Submit(ctx, pending)
-	if errors.Is(err, exchange.ErrOutcomeUnknown) {
-		return err // the file stays
-	} else if err == nil {
-		fmt.Println("placed a", order.Side)
-	}
-	return errors.Join(err, os.Remove(m.file))
 }
 
-func (m *maker) settle(ctx context.Context) error {
-	var pending exchange.Pending
-	text, err := os.ReadFile(m.file)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	} else if err != nil {
-		return err
-	} else if err := pending.UnmarshalText(text); err != nil {
-		return err
+// quote says what should be on the market, and the tracker works out the rest. The position and seen come from one
+// call, so a quote that has traded since is not topped up, and the position stays within its limit.
+func (m *maker) quote(ctx context.Context) error {
+	change, seen := m.tracker.Net()
+	position := change[m.market.Base]
+	middle := m.middle.Load()
+
+	want := make(map[string]exchange.OrderRequest)
+	if middle != nil && position.Add(size).LessThanOrEqual(maxPosition) {
+		price := m.market.FloorPrice(middle.Sub(middle.Mul(spread)))
+		want["bid"] = exchange.OrderRequest{Side: exchange.Buy, Amount: size, Price: price, PostOnly: true}
 	}
-	switch order, err := m.client.Resolve(ctx, pending); {
-	case err == nil:
-		fmt.Println("the saved", order.Side, "had been placed, and is", order.Status)
-	case errors.Is(err, exchange.ErrNotPlaced):
-		fmt.Println("the saved order was never placed")
-	default:
-		return err // still unknown: ask again after the error's RetryAfter
+	if middle != nil && position.Sub(size).GreaterThanOrEqual(maxPosition.Neg()) {
+		price := m.market.CeilPrice(middle.Add(middle.Mul(spread)))
+		want["ask"] = exchange.OrderRequest{Side: exchange.Sell, Amount: size, Price: price, PostOnly: true}
 	}
-	return os.Remove(m.file)
+	stop, needed := m.stop(position, middle)
+	if needed {
+		want["stop"] = stop
+	}
+	return m.tracker.Quote(ctx, m.market.Symbol, seen, want)
 }
 
-// save leaves the file either whole or absent, whenever the process dies.
-func save(name, text string) error {
-	f, err := os.Create(name + ".new")
-	if err != nil {
-		return err
+// stop gives the order that closes the position if the price turns against it. It waits at the exchange, so it works
+// while the bot is dead.
+func (m *maker) stop(position decimal.Decimal, middle *decimal.Decimal) (r exchange.OrderRequest, needed bool) {
+	r = exchange.OrderRequest{Side: exchange.Sell, Amount: m.market.FloorAmount(position.Abs())}
+	if position.Sign() < 0 {
+		r.Side = exchange.Buy
 	}
-	_, err = f.WriteString(text)
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
-		return err
+	// A stop that followed the price would never be reached, so the one that is there stays until the position changes.
+	for _, e := range m.tracker.Live() {
+		fits := e.Request.Side == r.Side && e.Request.Amount.Equal(r.Amount)
+		if e.Name == "stop" && (fits || middle == nil) {
+			return e.Request, true
+		}
 	}
-	return os.Rename(f.Name(), name)
+	if middle == nil || r.Amount.IsZero() || r.Amount.LessThan(m.market.MinAmount) {
+		return r, false
+	}
+
+	// It fires a limit order as far away again, since not every exchange has stops that fire a market order.
+	away := middle.Mul(stopLoss)
+	if r.Side == exchange.Sell {
+		r.Trigger.Below = m.market.FloorPrice(middle.Sub(away))
+		r.Price = m.market.FloorPrice(r.Trigger.Below.Sub(away))
+	} else {
+		r.Trigger.Above = m.market.CeilPrice(middle.Add(away))
+		r.Price = m.market.CeilPrice(r.Trigger.Above.Add(away))
+	}
+	return r, true
 }
