@@ -8,8 +8,6 @@ import (
 	"maps"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/bourse/bourse/exchange"
 )
 
@@ -220,7 +218,7 @@ func (q *quoting) cancel(ctx context.Context) error {
 	if err := q.recordCancels(ctx); err != nil {
 		return err
 	}
-	results := q.cancelOrders(ctx, ids)
+	results := q.client.CancelOrders(ctx, q.market.Symbol, ids...)
 	q.mu.Lock()
 	for i, s := range slots {
 		q.noteCancel(orders[i], results[i])
@@ -230,25 +228,6 @@ func (q *quoting) cancel(ctx context.Context) error {
 	}
 	q.mu.Unlock()
 	return q.recordCancels(ctx)
-}
-
-// cancelOrders uses a batch only where the exchange has batches throughout. CoinEx has one for cancels alone, which does
-// not say how the orders ended, and it then forgets them.
-func (q *quoting) cancelOrders(ctx context.Context, ids []string) []exchange.OrderResult {
-	if q.client.Supports(exchange.FeatureBatch) {
-		return q.client.CancelOrders(ctx, q.market.Symbol, ids...)
-	}
-	results := make([]exchange.OrderResult, len(ids))
-	var group errgroup.Group
-	group.SetLimit(maxConcurrent)
-	for i, id := range ids {
-		group.Go(func() error {
-			results[i].Order, results[i].Err = q.client.CancelOrder(ctx, q.market.Symbol, id)
-			return nil
-		})
-	}
-	_ = group.Wait()
-	return results
 }
 
 // ship prepares the changes, and sends them together.

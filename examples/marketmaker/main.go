@@ -66,6 +66,9 @@ func play(ctx context.Context, box *sandbox.Server, name string) error {
 	}
 	defer os.RemoveAll(dir)
 	venue := box.Exchange(name)
+	if err := venue.SetPrice(symbol, decimal.NewFromInt(60_000)); err != nil {
+		return err
+	}
 
 	// during runs the bot for as long as a scene lasts.
 	during := func(scene func(context.Context) error) error {

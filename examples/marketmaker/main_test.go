@@ -18,7 +18,18 @@ import (
 func Example() {
 	main()
 	// Output:
-	// x
+	// quoting:
+	//   buy 0.001 at 59940
+	//   sell 0.001 at 60060
+	// the bid was taken:
+	//   buy 0.001 at 59940
+	//   sell 0.001 at 60060
+	//   sell 0.00099 if the price falls to 58800
+	// the bot has stopped:
+	//   sell 0.00099 if the price falls to 58800
+	// started again, after a fall that fired the stop-loss:
+	//   buy 0.001 at 58441.5
+	//   sell 0.001 at 58558.5
 }
 
 // everywhere runs a test on each exchange that has stops, in memory and under synctest.

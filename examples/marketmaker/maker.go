@@ -80,12 +80,13 @@ func (m *maker) keepQuoting(ctx context.Context) error {
 			}
 		}
 
-		// Whatever went wrong, such as a refusal or an order in doubt, the next round is safe.
-		err := m.quote(ctx)
+		// Whatever went wrong, such as a refusal or an order in doubt, the next round is safe. A round is let
+		// finish, since cutting it short would leave its orders in doubt.
+		err := m.quote(context.WithoutCancel(ctx))
 		switch {
 		case errors.Is(err, tracker.ErrLeaseLost):
 			return err
-		case err != nil && ctx.Err() == nil:
+		case err != nil:
 			m.log.Warn("not every quote is in place", "error", err)
 		}
 		select {
