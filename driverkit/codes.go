@@ -30,7 +30,7 @@ type Codes struct {
 	// The effect is "none" if the request provably changed nothing, and "doubt" if it may have run. The marks that may
 	// follow it are those of [Meaning]: "timeout", "absent" and "wait=".
 	//
-	// Codes are compared without regard to case.
+	// A code is looked up as it is spelled, and failing that without regard to case.
 	// A code's first row whose match occurs in the message, in any case, decides; failing that, its row with no match.
 	//
 	// "HTTP" and a status is the code of a reply that is not in the exchange's envelope, and its message is the body.
@@ -42,7 +42,9 @@ type Codes struct {
 
 	once sync.Once
 	rows map[string][]codeRow
-	err  error
+	// spellings gives, for a code in lower case, how the table spells it.
+	spellings map[string]string
+	err       error
 }
 
 // Meaning is what one of an exchange's refusals says.
@@ -72,7 +74,10 @@ func (c *Codes) Meaning(code, message string) (meaning Meaning, listed bool) {
 		return Meaning{}, false
 	}
 	message = strings.ToLower(message)
-	for _, row := range c.rows[strings.ToLower(code)] {
+	if c.rows[code] == nil {
+		code = c.spellings[strings.ToLower(code)]
+	}
+	for _, row := range c.rows[code] {
 		if row.match == "" {
 			meaning, listed = row.meaning, true
 		} else if strings.Contains(message, row.match) {
@@ -88,7 +93,7 @@ func (c *Codes) load() error {
 		return nil
 	}
 	c.once.Do(func() {
-		c.rows = make(map[string][]codeRow)
+		c.rows, c.spellings = make(map[string][]codeRow), make(map[string]string)
 		for i, line := range strings.Split(c.Table, "\n") {
 			if err := c.addLine(strings.TrimSpace(line)); err != nil {
 				c.err = fmt.Errorf("line %d of the table of codes: %w", i+1, err)
@@ -115,7 +120,7 @@ func (c *Codes) addLine(line string) error {
 	row := codeRow{match: strings.ToLower(columns[3]), meaning: meaning}
 
 	for code := range strings.SplitSeq(columns[0], ",") {
-		code = strings.ToLower(strings.TrimSpace(code))
+		code = strings.TrimSpace(code)
 		if code == "" {
 			return errors.New("a code is empty")
 		}
@@ -125,6 +130,7 @@ func (c *Codes) addLine(line string) error {
 			}
 		}
 		c.rows[code] = append(c.rows[code], row)
+		c.spellings[strings.ToLower(code)] = code
 	}
 	return nil
 }

@@ -53,6 +53,9 @@ func (s *Scanner) Err() error {
 	return s.err
 }
 
+// Failed reports whether there has been a fault so far, for a frame whose events are handed on as they are read.
+func (s *Scanner) Failed() bool { return s.err != nil }
+
 // Peek gives the first byte of the next value, such as '{', '[', '"' or the 'n' of null. It is 0 at the end.
 func (s *Scanner) Peek() byte {
 	for ; s.pos < len(s.data); s.pos++ {

@@ -136,7 +136,7 @@ func (s *scanner) levelObject(level *exchange.Level) error {
 		case "price":
 			level.Price, err = s.decimal()
 			hasPrice = true
-		case "amount", "size":
+		case "amount":
 			level.Amount, err = s.decimal()
 			hasAmount = true
 		default:
