@@ -1,0 +1,420 @@
+package coinbase
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/driverkit"
+	"github.com/bourse/bourse/exchange"
+)
+
+// maxRows bounds the levels of a side, or the trades, in one event.
+const maxRows = 250_000
+
+var errTooMany = errors.New("an event has too many rows")
+
+// head is what a frame says beside its events.
+type head struct {
+	channel  []byte
+	time     time.Time
+	sequence int64
+	numbered bool
+
+	kind, message []byte // of an error
+}
+
+func (p *protocol) Decode(frame []byte, sink exchange.StreamSink) (answer *driverkit.Answer, err error) {
+	var h head
+	var unread []byte
+	s := &p.scan
+	s.Reset(frame)
+	for key := range s.Members() {
+		switch string(key) {
+		case "channel":
+			h.channel = s.Text()
+		case "timestamp":
+			h.time = s.Time()
+		case "sequence_num":
+			h.sequence, h.numbered = s.Int(), true
+		case "type":
+			h.kind = s.Text()
+		case "message":
+			h.message = s.Text()
+		case "events":
+			// They come last, and are then read in the same pass.
+			if h.channel == nil || !h.numbered || h.time.IsZero() {
+				unread = s.Raw()
+				continue
+			}
+			answer, err = p.events(&h, sink)
+			if err != nil {
+				return nil, err
+			}
+			h.numbered = false // its number has been counted
+		}
+	}
+	switch err := s.Err(); {
+	case err != nil:
+		return nil, err
+	case string(h.kind) == "error":
+		return socketCodes.Refusal(0, "error", string(h.message)), nil
+	case unread != nil && !h.numbered:
+		return nil, errors.New("a frame has events, but no number")
+	case unread != nil:
+		s.Reset(unread)
+		answer, err = p.events(&h, sink)
+		return answer, cmp.Or(err, s.Err())
+	case h.numbered:
+		p.inTurn(h.sequence, sink)
+	}
+	return answer, nil
+}
+
+// inTurn counts a frame, and reports whether it is new. One counter runs through all of a connection's frames, so after
+// a gap there is no telling which channel lost one.
+func (p *protocol) inTurn(sequence int64, sink exchange.StreamSink) bool {
+	if sequence < p.sequence {
+		return false
+	}
+	if sequence > p.sequence {
+		clear(p.amounts) // the lost frame may have told of an edit
+		sink.Lost(nil, nil)
+	}
+	p.sequence = sequence + 1
+	return true
+}
+
+// events reads the array that the scanner is at.
+func (p *protocol) events(h *head, sink exchange.StreamSink) (answer *driverkit.Answer, err error) {
+	if !p.inTurn(h.sequence, sink) {
+		p.scan.Raw()
+		return nil, nil
+	}
+	for range p.scan.Elements() {
+		switch string(h.channel) {
+		case "l2_data":
+			err = p.bookEvent(h, sink)
+		case tradesChannel:
+			err = p.tradesEvent(sink)
+		case tickerChannel:
+			err = p.tickerEvent(h, sink)
+		case candlesChannel:
+			err = p.candlesEvent(sink)
+		case userChannel:
+			err = p.userEvent(h, sink)
+		case "subscriptions":
+			answer, err = p.subscriptionsEvent()
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return answer, nil
+}
+
+func (p *protocol) subscriptionsEvent() (*driverkit.Answer, error) {
+	var event struct{ Subscriptions map[string][]string }
+	if err := driverkit.Decode(p.scan.Raw(), &event); err != nil {
+		return nil, err
+	}
+	asked := p.asked.Load()
+	if asked == nil || !asked.confirmedBy(event.Subscriptions) {
+		return nil, nil
+	}
+	return &driverkit.Answer{}, nil
+}
+
+// The names of the channels, as the sink takes them.
+var (
+	bookName    = []byte(bookChannel)
+	tradesName  = []byte(tradesChannel)
+	tickerName  = []byte(tickerChannel)
+	candlesName = []byte(candlesChannel)
+)
+
+func (p *protocol) bookEvent(h *head, sink exchange.StreamSink) error {
+	var kind, product []byte
+	s, u := &p.scan, &p.update
+	*u = exchange.BookUpdate{Bids: u.Bids[:0], Asks: u.Asks[:0], Time: h.time}
+	for key := range s.Members() {
+		switch string(key) {
+		case "type":
+			kind = s.Text()
+		case "product_id":
+			product = s.Text()
+		case "updates":
+			if err := p.levels(); err != nil {
+				return err
+			}
+		}
+	}
+	u.Snapshot = string(kind) == "snapshot"
+	if s.Failed() || len(product) == 0 || (!u.Snapshot && string(kind) != "update") {
+		return errors.New("an event of a book is cut short, or lacks its product or its type")
+	}
+	sink.Book(bookName, product, u)
+	if u.Snapshot {
+		*u = exchange.BookUpdate{} // its levels point into megabytes of frame
+	}
+	return nil
+}
+
+func (p *protocol) levels() error {
+	s, u := &p.scan, &p.update
+	for range s.Elements() {
+		var side []byte
+		var level exchange.LevelText
+		for key := range s.Members() {
+			switch string(key) {
+			case "side":
+				side = s.Text()
+			case "price_level":
+				level.Price = s.Text()
+			case "new_quantity":
+				level.Amount = s.Text()
+			}
+		}
+		switch {
+		case len(level.Price) == 0 || len(level.Amount) == 0:
+			return errLevel
+		case max(len(u.Bids), len(u.Asks)) == maxRows:
+			return errTooMany
+		case string(side) == "bid":
+			u.Bids = append(u.Bids, level)
+		case string(side) == "offer":
+			u.Asks = append(u.Asks, level)
+		default:
+			return errLevel
+		}
+	}
+	return nil
+}
+
+type pushedTrade struct {
+	exchange.Trade
+	number  int64
+	product []byte
+}
+
+func (p *protocol) tradesEvent(sink exchange.StreamSink) error {
+	var kind []byte
+	s := &p.scan
+	p.trades = p.trades[:0]
+	for key := range s.Members() {
+		switch string(key) {
+		case "type":
+			kind = s.Text()
+		case "trades":
+			for range s.Elements() {
+				if err := p.trade(); err != nil {
+					return err
+				}
+			}
+		}
+	}
+	if s.Failed() || string(kind) == "snapshot" { // a snapshot is of past trades
+		return nil
+	}
+	slices.SortFunc(p.trades, func(a, b pushedTrade) int { return cmp.Compare(a.number, b.number) })
+	for _, t := range p.trades {
+		t.ID = strconv.FormatInt(t.number, 10)
+		sink.Trade(tradesName, t.product, t.Trade)
+	}
+	return nil
+}
+
+func (p *protocol) trade() error {
+	var t pushedTrade
+	s := &p.scan
+	for key := range s.Members() {
+		switch string(key) {
+		case "trade_id":
+			t.number = s.Int()
+		case "product_id":
+			t.product = s.Text()
+		case "price":
+			t.Price = s.Decimal()
+		case "size":
+			t.Amount = s.Decimal()
+		case "side":
+			t.Side = takerSides[string(s.Text())]
+		case "time":
+			t.Time = s.Time()
+		}
+	}
+	switch {
+	case t.number <= 0 || len(t.product) == 0 || t.Price.Sign() <= 0 || t.Amount.Sign() <= 0 || t.Time.IsZero():
+		return errors.New("a trade lacks its id, its product, its price, its size or its time")
+	case len(p.trades) == maxRows:
+		return errTooMany
+	}
+	p.trades = append(p.trades, t)
+	return nil
+}
+
+// eachRow calls read for each element of the event's one list.
+func (p *protocol) eachRow(list string, read func() error) error {
+	for key := range p.scan.Members() {
+		if string(key) != list {
+			continue
+		}
+		for range p.scan.Elements() {
+			if err := read(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (p *protocol) tickerEvent(h *head, sink exchange.StreamSink) error {
+	s := &p.scan
+	return p.eachRow("tickers", func() error {
+		var product []byte
+		t := exchange.Ticker{Time: h.time}
+		for key := range s.Members() {
+			switch string(key) {
+			case "product_id":
+				product = s.Text()
+			case "price":
+				t.Last = s.OptionalDecimal().Null()
+			case "best_bid":
+				t.Bid = s.OptionalDecimal().Null()
+			case "best_ask":
+				t.Ask = s.OptionalDecimal().Null()
+			case "high_24_h":
+				t.High = s.OptionalDecimal().Null()
+			case "low_24_h":
+				t.Low = s.OptionalDecimal().Null()
+			case "volume_24_h":
+				t.Volume = s.OptionalDecimal().Value
+			}
+		}
+		if len(product) > 0 && !s.Failed() { // Coinbase sometimes sends a row of empty strings
+			sink.Ticker(tickerName, product, t)
+		}
+		return nil
+	})
+}
+
+// candlesEvent gives them oldest first, as a snapshot has the latest hours in no stated order.
+func (p *protocol) candlesEvent(sink exchange.StreamSink) error {
+	var event candlesReply
+	if err := driverkit.Decode(p.scan.Raw(), &event); err != nil {
+		return err
+	}
+	slices.SortStableFunc(event.Candles, func(a, b candleRow) int { return cmp.Compare(a.Start, b.Start) })
+	for _, k := range event.Candles {
+		sink.Candle(candlesName, []byte(k.Product), k.unified())
+	}
+	return nil
+}
+
+// pushedOrder is a row of the user channel, which has other names than REST and lacks some of an order's terms.
+type pushedOrder struct {
+	exchange.Order
+	isSpot, isLimit bool
+	left, fees      decimal.NullDecimal
+	filled          decimal.NullDecimal
+}
+
+var timesInForce = map[string]exchange.TimeInForce{
+	"GOOD_UNTIL_CANCELLED": exchange.GTC, "IMMEDIATE_OR_CANCEL": exchange.IOC, "FILL_OR_KILL": exchange.FOK,
+	"GOOD_UNTIL_DATE_TIME": goodTillDate,
+}
+
+func (p *protocol) order() pushedOrder {
+	o := pushedOrder{isSpot: true}
+	s := &p.scan
+	for key := range s.Members() {
+		switch string(key) {
+		case "order_id":
+			o.ID = string(s.Text())
+		case "client_order_id":
+			o.ClientID = withoutTail(string(s.Text()))
+		case "product_id":
+			o.Symbol = string(s.Text())
+		case "product_type":
+			o.isSpot = isSpot(string(s.Text()))
+		case "order_side":
+			o.Side = sides[string(s.Text())]
+		case "order_type":
+			o.isLimit = bytes.EqualFold(s.Text(), []byte("limit"))
+		case "time_in_force":
+			o.TimeInForce = timesInForce[string(s.Text())]
+		case "post_only": // a boolean, or a string that spells one
+			o.PostOnly = strings.Trim(string(s.Raw()), `"`) == "true"
+		case "status":
+			o.RawStatus = string(s.Text())
+		case "limit_price":
+			o.Price = s.OptionalDecimal().Value
+		case "cumulative_quantity":
+			o.filled = s.OptionalDecimal().Null()
+		case "leaves_quantity":
+			o.left = s.OptionalDecimal().Null()
+		case "filled_value":
+			o.Cost = s.OptionalDecimal().Null()
+		case "total_fees":
+			o.fees = s.OptionalDecimal().Null()
+		case "creation_time":
+			o.Created = s.Time()
+		}
+	}
+	o.Type, o.Status = exchange.LimitOrder, statusOf(o.RawStatus)
+	o.Filled, o.Fees = o.filled.Decimal, feesOf(o.Symbol, o.fees.Decimal)
+	return o
+}
+
+// userEvent treats a snapshot like any other event, since each row is an order's present state.
+func (p *protocol) userEvent(h *head, sink exchange.StreamSink) error {
+	return p.eachRow("orders", func() error {
+		o := p.order()
+		switch {
+		case p.scan.Failed() || o.ID == "" || o.Symbol == "":
+			return errors.New("an order is cut short, or lacks its id or its product")
+		case !o.isSpot:
+			return nil
+		case p.completeAmount(&o):
+			o.Updated = h.time
+			sink.Order(o.Order)
+		default:
+			sink.OrderChanged(o.Symbol, o.ID)
+		}
+		sink.BalancesChanged()
+		return nil
+	})
+}
+
+// completeAmount works out the amount of a limit order, and reports whether its state is then whole. That of another
+// kind never is: a row does not say in which unit a market order was sized, or which way a stop waits.
+func (p *protocol) completeAmount(o *pushedOrder) bool {
+	const maxRemembered = 100_000
+	earlier, known := p.amounts[o.ID]
+	delete(p.amounts, o.ID)
+	described := o.Side != "" && o.TimeInForce != "" && o.Price.Sign() > 0 && !o.Created.IsZero()
+	switch {
+	case !o.isLimit || !described || !o.filled.Valid:
+		return false
+	case o.Status == exchange.Filled:
+		o.Amount = o.Filled
+		return true
+	case o.Status.Final():
+		o.Amount = earlier
+		return known
+	case o.Status != exchange.Open || o.left.Decimal.Sign() <= 0:
+		return false
+	}
+	o.Amount = o.Filled.Add(o.left.Decimal)
+	if p.amounts == nil || len(p.amounts) == maxRemembered {
+		p.amounts = make(map[string]decimal.Decimal)
+	}
+	p.amounts[o.ID] = o.Amount
+	return true
+}
