@@ -4,6 +4,7 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/binance"
 	"github.com/bourse/bourse/sandbox/internal/bw"
 	"github.com/bourse/bourse/sandbox/internal/bybit"
+	"github.com/bourse/bourse/sandbox/internal/coinbase"
 	"github.com/bourse/bourse/sandbox/internal/coinex"
 	"github.com/bourse/bourse/sandbox/internal/front"
 	"github.com/bourse/bourse/sandbox/internal/okx"
@@ -25,5 +26,6 @@ func providers() []front.Provider {
 		openapi.Provider(),
 		wx.Provider(),
 		bybit.Provider(),
+		coinbase.Provider(),
 	}
 }
