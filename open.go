@@ -7,6 +7,7 @@ import (
 	"github.com/bourse/bourse/binance"
 	"github.com/bourse/bourse/bw"
 	"github.com/bourse/bourse/bybit"
+	"github.com/bourse/bourse/coinbase"
 	"github.com/bourse/bourse/coinex"
 	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
@@ -29,6 +30,7 @@ func Providers() []Provider {
 		{binance.Provider(), opener(binance.New, func(c *binance.Client) *exchange.Client { return c.Client })},
 		{bw.Provider(), opener(bw.New, func(c *bw.Client) *exchange.Client { return c.Client })},
 		{bybit.Provider(), opener(bybit.New, func(c *bybit.Client) *exchange.Client { return c.Client })},
+		{coinbase.Provider(), opener(coinbase.New, func(c *coinbase.Client) *exchange.Client { return c.Client })},
 		{coinex.Provider(), opener(coinex.New, func(c *coinex.Client) *exchange.Client { return c.Client })},
 		{okx.Provider(), opener(okx.New, func(c *okx.Client) *exchange.Client { return c.Client })},
 		{openapi.Provider(), nil},

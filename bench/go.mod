@@ -14,6 +14,7 @@ require (
 	github.com/bitly/go-simplejson v0.5.0 // indirect
 	github.com/btcsuite/btcutil v1.0.2 // indirect
 	github.com/coder/websocket v1.8.15 // indirect
+	github.com/golang-jwt/jwt/v5 v5.4.0 // indirect
 	github.com/google/uuid v1.6.0 // indirect
 	github.com/gorilla/websocket v1.5.3 // indirect
 	github.com/jpillora/backoff v1.0.0 // indirect

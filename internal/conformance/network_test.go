@@ -31,7 +31,10 @@ func (s *stage) intercept(t *testing.T, handle func(w http.ResponseWriter, r *ht
 	target, err := url.Parse(s.box.Config(s.Name()).BaseURL)
 	require.NoError(t, err)
 	pass := &httputil.ReverseProxy{
-		Rewrite:   func(r *httputil.ProxyRequest) { r.SetURL(target) },
+		Rewrite: func(r *httputil.ProxyRequest) {
+			r.SetURL(target)
+			r.Out.Host = r.In.Host // which may be signed
+		},
 		Transport: &http.Transport{}, ErrorLog: slog.NewLogLogger(slog.DiscardHandler, 0),
 	}
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handle(w, r, pass) }))
@@ -88,6 +91,9 @@ func TestAnOrderThatComesAfterItsDeadlineIsProvedAbsent(t *testing.T) {
 		_, err := s.PlaceOrder(t.Context(), resting())
 		p := pendingOf(t, err)
 		s.box.Advance(16 * time.Second)
+		if s.Name() == "coinbase" { // an order takes no deadline there, and only its token lapses
+			s.box.Advance(2 * time.Minute)
+		}
 		s.behind.Heal()
 		s.box.Advance(2 * time.Minute)
 
@@ -119,7 +125,11 @@ func TestAClockThatJumpsIsLearntAgain(t *testing.T) {
 
 		err := s.behind.Inject(sandbox.Fault{Kind: sandbox.ClockSkew, On: sandbox.Placements, Times: -1})
 		require.NoError(t, err)
-		assert.ErrorIs(t, second(s.PlaceOrder(t.Context(), resting())), exchange.ErrClockSkew)
+		want := exchange.ErrClockSkew
+		if s.Name() == "coinbase" { // it refuses a stale token just as it does a bad key
+			want = exchange.ErrAuth
+		}
+		assert.ErrorIs(t, second(s.PlaceOrder(t.Context(), resting())), want)
 		assert.Len(t, s.behind.Orders(), 5)
 	})
 }

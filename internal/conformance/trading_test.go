@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -184,7 +185,13 @@ func TestRefusalsAreClassified(t *testing.T) {
 		assert.ErrorIs(t, second(s.PlaceOrder(t.Context(), resting())), exchange.ErrInsufficientFunds)
 
 		if s.box.Config(s.Name()).Credentials.Key != "" { // any seed phrase is a good one
-			s.reopen(t, func(cfg *exchange.Config) { cfg.Credentials.Secret += "x" })
+			s.reopen(t, func(cfg *exchange.Config) {
+				if strings.HasSuffix(cfg.Credentials.Secret, "=") {
+					cfg.Credentials.Key += "x" // a spoiled secret in Base64 is refused before anything is sent
+				} else {
+					cfg.Credentials.Secret += "x"
+				}
+			})
 			err := second(s.PlaceOrder(t.Context(), resting()))
 			assert.ErrorIs(t, err, exchange.ErrAuth)
 			e, _ := errors.AsType[*exchange.Error](err)
