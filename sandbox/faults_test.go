@@ -227,7 +227,7 @@ func TestRateLimitCarriesRetryAfter(t *testing.T) {
 	for _, name := range s.Providers() {
 		for delay, want := range map[time.Duration]string{0: "0", 1500 * time.Millisecond: "2", 2 * time.Minute: "120"} {
 			require.NoError(t, s.Exchange(name).Inject(sandbox.Fault{Kind: sandbox.RateLimit, Delay: delay}))
-			resp, _, err := newClient(t, s, name).get(t.Context(), "/")
+			resp, _, err := newClient(t, s, name).get(t.Context(), "/nowhere")
 			require.NoError(t, err)
 			assert.Equal(t, want, resp.header.Get("Retry-After"), name)
 		}

@@ -155,6 +155,9 @@ func (d *trader) wrongSecret(ctx context.Context) (string, error) {
 	wrong := *d.target
 	wrong.keys.Secret += "0"
 	client, err := wrong.open(signed)
+	if errors.Is(err, exchange.ErrAuth) {
+		return "it is no valid key, and was refused before anything was sent", nil
+	}
 	if err != nil {
 		return "", err
 	}
