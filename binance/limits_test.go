@@ -2,7 +2,9 @@ package binance_test
 
 import (
 	"context"
+	"io"
 	"net/http"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -14,8 +16,10 @@ import (
 	"github.com/bourse/bourse/sandbox"
 )
 
+type edit func(*http.Response)
+
 // once changes the reply to the first request with this method and path.
-func once(route string, change func(*http.Response)) func(*exchange.Config) {
+func once(route string, change edit) func(*exchange.Config) {
 	var done bool
 	return through(func(r *http.Request, next http.RoundTripper) (*http.Response, error) {
 		reply, err := next.RoundTrip(r)
@@ -27,10 +31,11 @@ func once(route string, change func(*http.Response)) func(*exchange.Config) {
 	})
 }
 
-func replaceWith(status int, body string) func(*http.Response) {
+func replaceWith(status int, body string) edit {
 	return func(reply *http.Response) {
 		reply.Body.Close()
-		*reply = *response(status, body)
+		reply.StatusCode, reply.Header = status, http.Header{}
+		reply.ContentLength, reply.Body = int64(len(body)), io.NopCloser(strings.NewReader(body))
 		if status == http.StatusTooManyRequests {
 			reply.Header.Set("Retry-After", "100")
 		}

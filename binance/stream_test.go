@@ -200,9 +200,8 @@ func TestLoopsThatComeAndGoStayUnderFiveFramesASecond(t *testing.T) {
 		steady := follow(t, s.WatchTrades(t.Context(), btc))
 		for range 200 {
 			brief, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
-			for range s.WatchTicker(brief, btc) {
-				continue
-			}
+			_, err := testkit.Collect(s.WatchTicker(brief, btc))
+			assert.ErrorIs(t, err, context.DeadlineExceeded)
 			cancel()
 		}
 		_, errs := steady.after(0)
