@@ -1,6 +1,7 @@
 package exchange_test
 
 import (
+	"context"
 	"slices"
 	"testing"
 	"time"
@@ -103,5 +104,23 @@ func TestAPendingThatIsGivenTwiceIsSentOnce(t *testing.T) {
 		assert.Equal(t, []string{"1", "", "1"}, []string{results[0].Order.ID, results[1].Order.ID, results[2].Order.ID})
 		assert.ErrorIs(t, results[1].Err, exchange.ErrInvalid)
 		assert.Len(t, f.orders, 1)
+	})
+}
+
+// forgetful cancels in batches, and forgets an order once it has cancelled it.
+type forgetful struct{ *fake }
+
+func (f forgetful) CancelOrders(context.Context, exchange.Market, []string) error {
+	f.orders = nil
+	return nil
+}
+
+func TestABatchCancelThatLeavesNoTraceIsNotSaidToHaveHadNoEffect(t *testing.T) {
+	promise(t, func(t *testing.T, f *fake, _ *exchange.Client) {
+		f.info.Recovery = exchange.Recovery{}
+		c := open(t, forgetful{f})
+		for _, result := range c.CancelOrders(t.Context(), "BTC/USDT", mustPlace(t, c, bid()).ID, mustPlace(t, c, bid()).ID) {
+			unknown(t, result.Err)
+		}
 	})
 }

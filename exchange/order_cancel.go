@@ -91,7 +91,8 @@ func (c *Client) cancelAfterBatch(ctx context.Context, k *cancellation, batchErr
 		if err == nil && o.Status.Final() {
 			return o, nil
 		}
-		if notFound(err) {
+		// Where lookups may forget an ended order at once, "not found" may be the batch's own work.
+		if notFound(err) && c.info.Recovery.Margin > 0 {
 			break
 		}
 		if batchErr == nil {
@@ -225,7 +226,7 @@ func (k *cancellation) failure(ctx context.Context, gone bool, readErr error) er
 	switch {
 	case k.doubt != nil && gone:
 		return &Error{Kind: ErrOutcomeUnknown, Err: k.doubt.Err,
-			Message: "a reply was lost; the order is not open now, and the exchange does not show how it ended"}
+			Message: "a cancel may have taken effect: the order is not open now, and the exchange does not show how it ended"}
 	case k.doubt != nil:
 		return k.doubt
 	case readErr != nil:

@@ -110,7 +110,7 @@ func TestAProxysOwnPageIsNoRefusal(t *testing.T) {
 		t.Run(fmt.Sprint(status), func(t *testing.T) {
 			everywhere(t, func(t *testing.T, s *stage) {
 				err := s.behind.Inject(sandbox.Fault{Kind: sandbox.ProxyPage, On: sandbox.Placements, Status: status})
-				meaning, _ := codesOf(s.Name()).Meaning(fmt.Sprint("HTTP ", status), "")
+				meaning, _ := codesOf(s.Name()).Meaning(fmt.Sprint("HTTP ", status), "<html></html>")
 				if meaning.NoEffect {
 					require.ErrorIs(t, err, errors.ErrUnsupported, "only a page that the vendor calls its own is a refusal")
 				}
