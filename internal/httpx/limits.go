@@ -22,6 +22,8 @@ const (
 	minLimiterWait = 250 * time.Millisecond
 	// maxLimiterNote bounds telling such a limiter of a pause or of usage.
 	maxLimiterNote = 2 * time.Second
+	// overdraft is how far a request that Overdraws may take a budget past its limit.
+	overdraft = 1 << 20
 )
 
 // limits is a client's side of its Limiter.
@@ -140,6 +142,9 @@ func (l *limits) cost(limit *Limit, req *Request) exchange.Cost {
 		// A full counter empties in this time, so a sliding window of it can never overfill the counter.
 		cost.Per = time.Duration(limit.Max) * limit.Decay
 		cost.Decay = limit.Decay
+	}
+	if limit.Overdraws {
+		cost.Limit += overdraft
 	}
 	return cost
 }

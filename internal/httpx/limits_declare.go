@@ -17,6 +17,8 @@ type Limit struct {
 	// Spare is taken off Max for readers, and half of it for orders. Readers leave a tenth in any case, but the tenth
 	// of a small budget has no room for all the requests of an order and of an urgent exit.
 	Spare int
+	// Overdraws says that the provider counts this request, but takes it even past Max. It then does not wait.
+	Overdraws bool
 
 	ByAccount bool // otherwise by IP address
 	ByMarket  bool // each market apart: the one given to For, or else Request.Market
