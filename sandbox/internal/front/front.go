@@ -39,6 +39,7 @@ type Env struct {
 	Credentials auth.Credentials
 	Limiter     *Limiter
 	Tokens      *Tokens
+	Saved       *AddressBook
 }
 
 // API declares one provider's protocol. Its functions are called from many goroutines at once.

@@ -47,7 +47,7 @@ type Site struct {
 // provider. It starts no goroutine.
 func Plan(p Provider, clock func() time.Time, rateLimits bool) *Site {
 	s := &Site{
-		Env:      Env{Credentials: p.Credentials, Limiter: &Limiter{Enforced: rateLimits}, Tokens: &Tokens{}},
+		Env:      Env{Credentials: p.Credentials, Limiter: &Limiter{Enforced: rateLimits}, Tokens: &Tokens{}, Saved: &AddressBook{}},
 		ownPages: p.OwnPages, mux: http.NewServeMux(), clock: clock, postponed: map[*postponed]bool{},
 		conns: map[*Conn]bool{},
 	}
