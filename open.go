@@ -11,6 +11,7 @@ import (
 	"github.com/bourse/bourse/coinex"
 	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/kraken"
 	"github.com/bourse/bourse/okx"
 	"github.com/bourse/bourse/openapi"
 	"github.com/bourse/bourse/wx"
@@ -32,6 +33,7 @@ func Providers() []Provider {
 		{bybit.Provider(), opener(bybit.New, func(c *bybit.Client) *exchange.Client { return c.Client })},
 		{coinbase.Provider(), opener(coinbase.New, func(c *coinbase.Client) *exchange.Client { return c.Client })},
 		{coinex.Provider(), opener(coinex.New, func(c *coinex.Client) *exchange.Client { return c.Client })},
+		{kraken.Provider(), opener(kraken.New, func(c *kraken.Client) *exchange.Client { return c.Client })},
 		{okx.Provider(), opener(okx.New, func(c *okx.Client) *exchange.Client { return c.Client })},
 		{openapi.Provider(), nil},
 		{wx.Provider(), opener(wx.New, func(c *wx.Client) *exchange.Client { return c.Client })},

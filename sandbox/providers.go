@@ -7,6 +7,7 @@ import (
 	"github.com/bourse/bourse/sandbox/internal/coinbase"
 	"github.com/bourse/bourse/sandbox/internal/coinex"
 	"github.com/bourse/bourse/sandbox/internal/front"
+	"github.com/bourse/bourse/sandbox/internal/kraken"
 	"github.com/bourse/bourse/sandbox/internal/okx"
 	"github.com/bourse/bourse/sandbox/internal/openapi"
 	"github.com/bourse/bourse/sandbox/internal/wx"
@@ -27,5 +28,6 @@ func providers() []front.Provider {
 		wx.Provider(),
 		bybit.Provider(),
 		coinbase.Provider(),
+		kraken.Provider(),
 	}
 }

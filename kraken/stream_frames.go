@@ -1,0 +1,383 @@
+package kraken
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"hash/crc32"
+	"strconv"
+	"strings"
+
+	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/driverkit"
+	"github.com/bourse/bourse/exchange"
+)
+
+const (
+	// checkedLevels is how many levels a side a book's checksum covers.
+	checkedLevels = 10
+	// maxLevels bounds one side in one frame, far above the deepest subscription.
+	maxLevels = 20_000
+)
+
+// frameReader reads the frames of one connection, and keeps its buffers between them.
+type frameReader struct {
+	names   *names
+	scanner driverkit.Scanner
+	text    []byte // a channel's name, or the text of a checksum
+
+	book     exchange.BookUpdate
+	checksum uint32
+	// The places that the market list gives for the book, and those that the frame itself shows.
+	listed, shown places
+	listedPlaces  map[string]places
+
+	// sequence is that of the last frame of executions.
+	sequence int64
+	orders   map[string]*followedOrder
+}
+
+func newFrameReader(n *names) *frameReader {
+	f := &frameReader{
+		names: n, listedPlaces: make(map[string]places), orders: make(map[string]*followedOrder),
+	}
+	f.book.Check, f.book.CheckDepth = f.matchesChecksum, checkedLevels
+	return f
+}
+
+// envelope is a frame's outer fields, which come in any order. An answer has a method, and data a channel.
+type envelope struct {
+	channel, kind, data []byte
+	sequence            int64
+
+	method, refusal, result []byte
+	id                      int64
+	success                 bool
+}
+
+func (f *frameReader) Decode(frame []byte, sink exchange.StreamSink) (*driverkit.Answer, error) {
+	env, err := f.readEnvelope(frame)
+	switch {
+	case err != nil:
+		return nil, err
+	case len(env.method) > 0 || len(env.refusal) > 0:
+		return f.answer(&env), nil
+	}
+
+	var readRow func() error
+	snapshot := string(env.kind) == "snapshot"
+	switch string(env.channel) {
+	case bookChannel:
+		readRow = func() error { return f.readBook(env.channel, snapshot, sink) }
+	case tickerChannel:
+		readRow = func() error { return f.readTicker(env.channel, sink) }
+	case tradesChannel:
+		readRow = func() error { return f.readTrade(env.channel, sink) }
+	case candlesChannel:
+		readRow = func() error { return f.readCandle(sink) }
+	case executionsChannel:
+		if !f.inSequence(env.sequence, sink) {
+			return nil, nil
+		}
+		defer sink.BalancesChanged()
+		readRow = func() error { return f.readExecution(snapshot, sink) }
+	case balancesChannel: // it has no holds, so only REST can say what is free
+		sink.BalancesChanged()
+		return nil, nil
+	default:
+		return nil, nil
+	}
+	if err := f.eachRow(env.data, readRow); err != nil {
+		clear(f.orders) // the frame may have changed any of them
+		return nil, err
+	}
+	return nil, nil
+}
+
+func (f *frameReader) eachRow(data []byte, readRow func() error) error {
+	s := &f.scanner
+	s.Reset(data)
+	for range s.Elements() {
+		if err := readRow(); err != nil {
+			return cmp.Or(s.Fault(), err)
+		}
+	}
+	return s.Err()
+}
+
+func (f *frameReader) readEnvelope(frame []byte) (env envelope, err error) {
+	s := &f.scanner
+	s.Reset(frame)
+	for key := range s.Members() {
+		switch string(key) {
+		case "channel":
+			env.channel = s.Text()
+		case "type":
+			env.kind = s.Text()
+		case "data":
+			env.data = s.Raw()
+		case "sequence":
+			env.sequence = s.Int()
+		case "method":
+			env.method = s.Text()
+		case "req_id":
+			env.id = s.Int()
+		case "success":
+			env.success = s.Bool()
+		case "error":
+			env.refusal = s.Text()
+		case "result":
+			env.result = s.Raw()
+		}
+	}
+	return env, s.Err()
+}
+
+func (f *frameReader) answer(env *envelope) *driverkit.Answer {
+	switch {
+	case string(env.method) == "pong":
+		return nil
+	case env.success && string(env.method) == "subscribe":
+		f.restart(env.result)
+		return &driverkit.Answer{ID: env.id}
+	case env.success, string(env.refusal) == "Already subscribed":
+		return &driverkit.Answer{ID: env.id}
+	}
+	code, detail := splitError(string(env.refusal))
+	answer := codes.Refusal(env.id, code, detail)
+	_, listed := codes.Meaning(code, detail)
+	switch {
+	case strings.EqualFold(code, "ESession:Invalid session"), strings.EqualFold(code, "EAPI:Invalid token"):
+		answer.Err.Kind = exchange.ErrUnavailable // the next connection gets a new token, and a bad key is refused there
+	case !listed:
+		answer.Err.Kind = exchange.ErrInvalid
+	}
+	return answer
+}
+
+// restart forgets what was known of a channel that has just been subscribed to.
+func (f *frameReader) restart(result []byte) {
+	var subscribed struct{ Channel, Symbol string }
+	_ = driverkit.Decode(result, &subscribed) // a result that names nothing restarts nothing
+	delete(f.listedPlaces, subscribed.Symbol)
+	if subscribed.Channel == executionsChannel {
+		f.sequence = 0
+		clear(f.orders)
+	}
+}
+
+var errIncomplete = errors.New("a row lacks one of its fields")
+
+// complete gives the fault, if any, of the row that has just been read.
+func (f *frameReader) complete(whole bool) error {
+	if !whole {
+		return errIncomplete
+	}
+	return f.scanner.Fault()
+}
+
+func (f *frameReader) readBook(name []byte, snapshot bool, sink exchange.StreamSink) error {
+	s, u := &f.scanner, &f.book
+	*u = exchange.BookUpdate{Snapshot: snapshot, Bids: u.Bids[:0], Asks: u.Asks[:0], Check: u.Check, CheckDepth: u.CheckDepth}
+	var symbol []byte
+	checksum := int64(-1)
+	for key := range s.Members() {
+		switch string(key) {
+		case "symbol":
+			symbol = s.Text()
+		case "bids":
+			u.Bids = f.readLevels(u.Bids)
+		case "asks":
+			u.Asks = f.readLevels(u.Asks)
+		case "checksum":
+			checksum = s.Int()
+		case "timestamp":
+			u.Time = s.Time()
+		}
+	}
+	if err := f.complete(len(symbol) > 0 && checksum >= 0 && max(len(u.Bids), len(u.Asks)) <= maxLevels); err != nil {
+		return err
+	}
+	f.checksum, f.listed = uint32(checksum), f.placesOf(symbol)
+	sink.Book(name, symbol, u)
+	return nil
+}
+
+// readLevels keeps one level more than maxLevels at most. The Client checks the numbers.
+func (f *frameReader) readLevels(levels []exchange.LevelText) []exchange.LevelText {
+	s := &f.scanner
+	for range s.Elements() {
+		var level exchange.LevelText
+		for key := range s.Members() {
+			switch string(key) {
+			case "price":
+				level.Price = s.Text()
+			case "qty":
+				level.Amount = s.Text()
+			}
+		}
+		if len(levels) <= maxLevels {
+			levels = append(levels, level)
+		}
+		f.shown = places{placesIn(level.Price), placesIn(level.Amount)}
+	}
+	return levels
+}
+
+func placesIn(number []byte) int {
+	_, fraction, _ := bytes.Cut(number, []byte("."))
+	return min(len(fraction), 32)
+}
+
+func (f *frameReader) placesOf(symbol []byte) places {
+	known, cached := f.listedPlaces[string(symbol)]
+	if cached {
+		return known
+	}
+	p := f.names.pair(string(symbol))
+	if p.listed {
+		f.listedPlaces[string(symbol)] = p.places
+	}
+	return p.places
+}
+
+// matchesChecksum also tries the frame's own places, since Kraken can change a pair's while our list still has the old.
+func (f *frameReader) matchesChecksum(bids, asks []exchange.Level) bool {
+	return f.sum(bids, asks, f.listed) == f.checksum || (f.shown != f.listed && f.sum(bids, asks, f.shown) == f.checksum)
+}
+
+func (f *frameReader) sum(bids, asks []exchange.Level, p places) uint32 {
+	f.text = f.text[:0]
+	for _, side := range [][]exchange.Level{asks, bids} {
+		for _, level := range side {
+			f.text = appendDigits(f.text, level.Price, p.price)
+			f.text = appendDigits(f.text, level.Amount, p.amount)
+		}
+	}
+	return crc32.ChecksumIEEE(f.text)
+}
+
+// appendDigits spells a number with so many places, but without its point and its leading zeros.
+func appendDigits(dst []byte, d decimal.Decimal, places int) []byte {
+	start := len(dst)
+	dst = driverkit.AppendDecimal(dst, d)
+	whole, fraction, _ := bytes.Cut(dst[start:], []byte("."))
+	dst = append(dst[:start+len(whole)], fraction...)
+	for range places - len(fraction) {
+		dst = append(dst, '0')
+	}
+	return append(dst[:start], bytes.TrimLeft(dst[start:], "0")...)
+}
+
+func (f *frameReader) readTicker(name []byte, sink exchange.StreamSink) error {
+	s := &f.scanner
+	var t exchange.Ticker
+	var symbol []byte
+	var change, volume decimal.NullDecimal
+	for key := range s.Members() {
+		switch string(key) {
+		case "symbol":
+			symbol = s.Text()
+		case "bid":
+			t.Bid = price(s.OptionalDecimal().Value)
+		case "ask":
+			t.Ask = price(s.OptionalDecimal().Value)
+		case "last":
+			t.Last = price(s.OptionalDecimal().Value)
+		case "high":
+			t.High = price(s.OptionalDecimal().Value)
+		case "low":
+			t.Low = price(s.OptionalDecimal().Value)
+		case "volume":
+			volume = s.OptionalDecimal().Null()
+		case "change":
+			change = s.OptionalDecimal().Null()
+		case "timestamp":
+			t.Time = s.Time()
+		}
+	}
+	if err := f.complete(len(symbol) > 0 && volume.Valid); err != nil {
+		return err
+	}
+	t.Volume = volume.Decimal
+	if t.Last.Valid && change.Valid {
+		t.Open = price(t.Last.Decimal.Sub(change.Decimal))
+	}
+	sink.Ticker(name, symbol, t)
+	return nil
+}
+
+func sideOf(text []byte) exchange.Side {
+	switch string(text) {
+	case "buy":
+		return exchange.Buy
+	case "sell":
+		return exchange.Sell
+	}
+	return ""
+}
+
+func (f *frameReader) readTrade(name []byte, sink exchange.StreamSink) error {
+	s := &f.scanner
+	var t exchange.Trade
+	var symbol []byte
+	for key := range s.Members() {
+		switch string(key) {
+		case "symbol":
+			symbol = s.Text()
+		case "trade_id":
+			t.ID = string(s.Text())
+		case "side":
+			t.Side = sideOf(s.Text())
+		case "price":
+			t.Price = s.Decimal()
+		case "qty":
+			t.Amount = s.Decimal()
+		case "timestamp":
+			t.Time = s.Time()
+		}
+	}
+	named := len(symbol) > 0 && t.ID != "" && t.Side != "" && !t.Time.IsZero()
+	if err := f.complete(named && t.Price.Sign() > 0 && t.Amount.Sign() > 0); err != nil {
+		return err
+	}
+	sink.Trade(name, symbol, t)
+	return nil
+}
+
+func (f *frameReader) readCandle(sink exchange.StreamSink) error {
+	s := &f.scanner
+	var k exchange.Candle
+	var symbol []byte
+	var minutes int64
+	var volume decimal.NullDecimal
+	for key := range s.Members() {
+		switch string(key) {
+		case "symbol":
+			symbol = s.Text()
+		case "interval":
+			minutes = s.Int()
+		case "interval_begin":
+			k.Time = s.Time()
+		case "open":
+			k.Open = s.Decimal()
+		case "high":
+			k.High = s.Decimal()
+		case "low":
+			k.Low = s.Decimal()
+		case "close":
+			k.Close = s.Decimal()
+		case "volume":
+			volume = s.OptionalDecimal().Null()
+		}
+	}
+	priced := min(k.Open.Sign(), k.High.Sign(), k.Low.Sign(), k.Close.Sign()) > 0
+	if err := f.complete(len(symbol) > 0 && minutes > 0 && !k.Time.IsZero() && priced && volume.Valid); err != nil {
+		return err
+	}
+	k.Volume = volume.Decimal
+	f.text = strconv.AppendInt(append(f.text[:0], candlesChannel...), minutes, 10)
+	sink.Candle(f.text, symbol, k)
+	return nil
+}
