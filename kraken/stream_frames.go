@@ -2,7 +2,6 @@ package kraken
 
 import (
 	"bytes"
-	"cmp"
 	"errors"
 	"hash/crc32"
 	"strconv"
@@ -100,7 +99,7 @@ func (f *frameReader) eachRow(data []byte, readRow func() error) error {
 	s.Reset(data)
 	for range s.Elements() {
 		if err := readRow(); err != nil {
-			return cmp.Or(s.Fault(), err)
+			return err
 		}
 	}
 	return s.Err()
@@ -171,10 +170,13 @@ var errIncomplete = errors.New("a row lacks one of its fields")
 
 // complete gives the fault, if any, of the row that has just been read.
 func (f *frameReader) complete(whole bool) error {
-	if !whole {
+	switch {
+	case f.scanner.Failed():
+		return f.scanner.Err()
+	case !whole:
 		return errIncomplete
 	}
-	return f.scanner.Fault()
+	return nil
 }
 
 func (f *frameReader) readBook(name []byte, snapshot bool, sink exchange.StreamSink) error {

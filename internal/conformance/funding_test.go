@@ -81,6 +81,7 @@ func TestTheNetworkIsNeverGuessed(t *testing.T) {
 			address, err := s.DepositAddress(t.Context(), "USDT", n.Name)
 			require.NoError(t, err)
 			addresses[address.Address], r.Network = true, n.Name
+			require.NoError(t, s.behind.SaveAddress(exchange.Address{Asset: r.Asset, Network: r.Network, Address: r.Address}))
 			require.NoError(t, second(s.Withdraw(t.Context(), r)))
 		}
 		assert.Len(t, addresses, 2)

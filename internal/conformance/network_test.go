@@ -21,6 +21,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/bourse/bourse"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/testkit"
 	"github.com/bourse/bourse/sandbox"
@@ -63,6 +64,15 @@ func TestALostReplyMakesOneOrder(t *testing.T) {
 	}
 }
 
+func hasNonces(name string) bool {
+	for _, p := range bourse.Providers() {
+		if p.Name == name {
+			return p.Serial
+		}
+	}
+	return false
+}
+
 func TestALateOrderIsResolved(t *testing.T) {
 	everywhere(t, func(t *testing.T, s *stage) {
 		s.inject(t, sandbox.Fault{Kind: sandbox.LateRequest, On: sandbox.Placements, Delay: time.Hour, Times: -1})
@@ -73,6 +83,11 @@ func TestALateOrderIsResolved(t *testing.T) {
 
 		s.behind.Heal()
 		ledger := s.behind.Orders()
+		if hasNonces(s.Name()) { // the search has used a higher one, which bars the late request
+			require.Empty(t, ledger)
+			assert.ErrorIs(t, second(s.Resolve(t.Context(), p)), exchange.ErrOutcomeUnknown, "that is no proof")
+			return
+		}
 		require.Len(t, ledger, 1)
 		o, err := s.Resolve(t.Context(), p)
 		if e, _ := errors.AsType[*exchange.Error](err); s.Name() == "bw" {
