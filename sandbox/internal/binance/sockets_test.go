@@ -87,11 +87,11 @@ func TestChangesJoinTheSnapshot(t *testing.T) {
 func TestACandleWithNoTradesIsPushedAndClosedToo(t *testing.T) {
 	live(t, func(r rig) {
 		c := fronttest.Dial(r.t, r, "/ws/btcusdt@kline_1m")
-		time.Sleep(time.Second)
+		time.Sleep(500 * time.Millisecond) // between two of the stream's looks
 		r.move("61000")
-		c.Frames()
 		time.Sleep(2*time.Minute + time.Second)
-		r.shown(c.Frames()[1:], "k.x k.c", "true 61000.00000000", "false 61000.00000000", "true 61000.00000000", "false 61000.00000000")
+		r.shown(c.Frames(), "k.x k.c", "false 61000.00000000",
+			"true 61000.00000000", "false 61000.00000000", "true 61000.00000000", "false 61000.00000000")
 	})
 }
 
