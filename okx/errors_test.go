@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"strings"
 	"testing"
 	"time"
 
@@ -27,28 +25,8 @@ func (r *rig) refused(method string, with testkit.Refusal) *exchange.Error {
 	return failure(nil, r.Do(ctx, exchange.Call{Method: method, Path: "/api/v5/any"}, nil))
 }
 
-var kinds = map[string]error{
-	"auth": exchange.ErrAuth, "permission": exchange.ErrPermission, "rate_limited": exchange.ErrRateLimited,
-	"clock_skew": exchange.ErrClockSkew, "invalid": exchange.ErrInvalid, "not_found": exchange.ErrNotFound,
-	"insufficient_funds": exchange.ErrInsufficientFunds, "would_take": exchange.ErrWouldTake, "unavailable": exchange.ErrUnavailable,
-}
-
-type documentedCode struct {
-	code, message string
-	kind          error
-	doubt         bool
-}
-
-func documentedCodes(t *testing.T) (all []documentedCode) {
-	table, err := os.ReadFile("testdata/codes.tsv")
-	require.NoError(t, err)
-	for line := range strings.Lines(string(table)) {
-		if line[0] != '#' {
-			c := strings.Split(strings.TrimSpace(line), "\t")
-			require.Contains(t, kinds, c[2])
-			all = append(all, documentedCode{c[0], c[1] + " why", kinds[c[2]], c[3] == "doubt"})
-		}
-	}
+func documentedCodes(t *testing.T) []testkit.DocumentedCode {
+	all := testkit.DocumentedCodes(t)
 	require.Len(t, all, 556)
 	return all
 }
@@ -56,33 +34,33 @@ func documentedCodes(t *testing.T) (all []documentedCode) {
 func TestEveryDocumentedCodeOnAWrite(t *testing.T) {
 	r := newRig(t, monday, false)
 	for _, c := range documentedCodes(t) {
-		outer := fmt.Sprintf(`{"code":%q,"msg":%q,"data":[]}`, c.code, c.message)
-		assert.ErrorIs(t, r.refused("GET", testkit.Refusal{Status: 200, Body: outer}), c.kind, outer)
+		outer := fmt.Sprintf(`{"code":%q,"msg":%q,"data":[]}`, c.Code, c.Message)
+		assert.ErrorIs(t, r.refused("GET", testkit.Refusal{Status: 200, Body: outer}), c.Kind, outer)
 
-		row := fmt.Sprintf(`{"sCode":"%s_1000","sMsg":%q}`, c.code, c.message)
+		row := fmt.Sprintf(`{"sCode":"%s_1000","sMsg":%q}`, c.Code, c.Message)
 		for _, body := range []string{outer, envelope("1", row), ok(row)} {
 			e := r.refused("POST", testkit.Refusal{Status: 200, Body: body})
-			assert.Equal(t, c.code, e.Code)
+			assert.Equal(t, c.Code, e.Code)
 			assert.Regexp(t, "why$", e.Message)
-			assert.Equal(t, c.doubt, errors.Is(e, exchange.ErrOutcomeUnknown), body)
-			assert.Equal(t, !c.doubt, errors.Is(e, c.kind), body)
+			assert.Equal(t, c.Doubt, errors.Is(e, exchange.ErrOutcomeUnknown), body)
+			assert.Equal(t, !c.Doubt, errors.Is(e, c.Kind), body)
 		}
 	}
 }
 
 func TestNoDoubtfulCodeEndsAnOrderOrAWithdrawalOrRepeatsIt(t *testing.T) {
 	for _, c := range documentedCodes(t) {
-		if !c.doubt {
+		if !c.Doubt {
 			continue
 		}
 		r := newRig(t, monday, false)
 		r.Reply(coinsRoute, coins)
 		r.Reply(dialect.Lookup, envelope("51603"))
-		r.Reply(dialect.Place, envelope("1", result(c.code)))
-		r.Reply(withdrawRoute, envelope(c.code))
-		assert.ErrorIs(t, failure(r.PlaceOrder(ctx, buy("1", "1"))), exchange.ErrOutcomeUnknown, c.code)
-		assert.ErrorIs(t, failure(r.Withdraw(ctx, someXRP)), exchange.ErrOutcomeUnknown, c.code)
-		assert.Equal(t, []int{1, 1}, []int{len(r.Seen(dialect.Place)), len(r.Seen(withdrawRoute))}, c.code)
+		r.Reply(dialect.Place, envelope("1", result(c.Code)))
+		r.Reply(withdrawRoute, envelope(c.Code))
+		assert.ErrorIs(t, failure(r.PlaceOrder(ctx, buy("1", "1"))), exchange.ErrOutcomeUnknown, c.Code)
+		assert.ErrorIs(t, failure(r.Withdraw(ctx, someXRP)), exchange.ErrOutcomeUnknown, c.Code)
+		assert.Equal(t, []int{1, 1}, []int{len(r.Seen(dialect.Place)), len(r.Seen(withdrawRoute))}, c.Code)
 	}
 }
 

@@ -29,6 +29,9 @@ type Dialect struct {
 	Stale    Refusal // of a timestamp
 	TooOften Refusal
 
+	// Others are the bodies of any further routes that a lookup needs.
+	Others map[string]string
+
 	// These read a request.
 	Price     func(placed Seen) string
 	Stamp     func(signed Seen) time.Time
@@ -64,6 +67,9 @@ func (d Dialect) Mock(t testing.TB, markets ...Listing) *Mock {
 	m.Answer(d.Clock, func(Seen) string { return d.Time(time.Now()) })
 	m.Reply(d.Markets, d.List(markets...))
 	m.Answer(d.Place, d.Receipt)
+	for route, body := range d.Others {
+		m.Reply(route, body)
+	}
 	return m
 }
 

@@ -94,7 +94,7 @@ function verbsFor(name, exchange) {
         books: book && books.length > 0 ? [...books, rows.book(book, depth)] : [],
         trades: each(rows.trade)(ccxt.trades[symbol]), ticker: ticker ? [rows.ticker(ticker)] : [],
         orders: each(rows.order)(ccxt.orders), fills: each(rows.fill)(ccxt.myTrades),
-        balances: rows.balances(ccxt.balance?.spot ?? ccxt.balance),
+        balances: rows.balances(ccxt.balance?.spot ?? ccxt.balance?.unified ?? ccxt.balance),
       };
     },
 
