@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -114,7 +115,12 @@ func newRig(t *testing.T, start time.Time, testnet bool, opts ...okx.Option) *ri
 	cfg := r.Config()
 	cfg.Testnet = testnet
 	cfg.Now = func() time.Time { return start.Add(time.Duration(r.passed.Load())) }
-	cfg.Observe = func(_ context.Context, e exchange.Event) { r.last = e }
+	var observing sync.Mutex // the searches for a batch's orders run side by side
+	cfg.Observe = func(_ context.Context, e exchange.Event) {
+		observing.Lock()
+		defer observing.Unlock()
+		r.last = e
+	}
 	r.Answer(dialect.Clock, func(testkit.Seen) string { return dialect.Time(cfg.Now()) })
 	var err error
 	r.Client, err = okx.New(cfg, opts...)
