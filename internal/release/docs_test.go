@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"strings"
 	"testing"
@@ -46,16 +47,43 @@ func manual(t *testing.T) map[string]string {
 	return pages
 }
 
+// programs gives each of a page's programs as files by name. A block that is headed "// main.go" is part of all later ones.
+func programs(page string) (all []map[string]string) {
+	var shared string
+	for _, block := range codeBlock.FindAllStringSubmatch(page, -1) {
+		switch code := block[1]; {
+		case strings.HasPrefix(code, "// main.go\n"):
+			shared = code
+		case shared != "":
+			all = append(all, map[string]string{"main.go": shared, "block.go": code})
+		default:
+			all = append(all, map[string]string{"block.go": code})
+		}
+	}
+	return all
+}
+
+func TestTheMapOfMethodsHasEveryOne(t *testing.T) {
+	_, rest, _ := strings.Cut(manual(t)[testkit.Path("docs", "client.md")], "## Methods by job")
+	table, _, _ := strings.Cut(rest, "\n## ")
+	for method := range reflect.TypeFor[*exchange.Client]().Methods() {
+		assert.True(t, strings.Contains(table, "`"+method.Name+"`"), method.Name)
+	}
+}
+
 func TestTheCodeInTheManualCompiles(t *testing.T) {
 	dir := t.TempDir()
 	overlay := struct{ Replace map[string]string }{make(map[string]string)}
 	// Unlike go build, this compiles the programs and does not link them, which is most of the time.
 	args := []string{"go", "list", "-overlay", filepath.Join(dir, "overlay.json"), "-export"}
 	for path, text := range manual(t) {
-		for i, block := range codeBlock.FindAllStringSubmatch(text, -1) {
+		for i, files := range programs(text) {
 			name := fmt.Sprintf("%s-%d", strings.TrimSuffix(filepath.Base(path), ".md"), i+1)
-			require.NoError(t, os.WriteFile(filepath.Join(dir, name+".go"), []byte(block[1]), 0o600))
-			overlay.Replace[testkit.Path("docs", name, "block.go")] = filepath.Join(dir, name+".go")
+			for file, code := range files {
+				written := filepath.Join(dir, name+"-"+file)
+				require.NoError(t, os.WriteFile(written, []byte(code), 0o600))
+				overlay.Replace[testkit.Path("docs", name, file)] = written
+			}
 			args = append(args, "./docs/"+name)
 		}
 	}
