@@ -58,6 +58,10 @@ func (r Reply) Success(payload []byte) ([]byte, *exchange.Error) {
 	if !r.OK() {
 		return nil, httpx.Page(r.Status, r.Body)
 	}
+	if payload == nil && len(r.Body) > 0 {
+		// The envelope has no data. An empty payload would pass for a reply that was cut short, and be asked for again.
+		return []byte("null"), nil
+	}
 	return payload, nil
 }
 

@@ -33,8 +33,6 @@ func unwrap(r driverkit.Reply) ([]byte, *exchange.Error) {
 	}
 	e = judge(r, env)
 	switch {
-	case e == nil && env.Data == nil: // an empty payload would pass for a reply that was cut short
-		return r.Success([]byte("null"))
 	case e == nil:
 		return r.Success(env.Data)
 	case string(env.Data) == "[]": // as beside most refusals

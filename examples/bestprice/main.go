@@ -29,7 +29,7 @@ func main() {
 }
 
 func run(ctx context.Context, box *sandbox.Server) error {
-	names := []string{"binance", "bw", "coinex", "okx", "wx"}
+	names := []string{"binance", "bybit", "coinbase", "okx", "kraken"}
 	if err := setScene(box, names); err != nil {
 		return err
 	}

@@ -4,9 +4,9 @@ func Example() {
 	main()
 	// Output:
 	// binance  60020
-	// bw       60090
-	// coinex   skipped: coinex: ticker: provider unavailable: an HTML page, titled 503 Service Unavailable (HTTP 503)
+	// bybit    60090
+	// coinbase skipped: coinbase: ticker: provider unavailable: an HTML page, titled 503 Service Unavailable (HTTP 503)
 	// okx      60010
-	// wx       60400
+	// kraken   60400
 	// buy on okx
 }

@@ -29,8 +29,11 @@ func main() {
 }
 
 func run(ctx context.Context, box *sandbox.Server) error {
-	for _, name := range []string{"coinex", "bw", "binance", "okx", "wx"} {
-		if err := trade(ctx, name, box.Config(name)); err != nil {
+	for _, p := range bourse.Providers() {
+		if p.Open == nil {
+			continue // not an exchange
+		}
+		if err := trade(ctx, p.Name, box.Config(p.Name)); err != nil {
 			return err
 		}
 	}

@@ -3,9 +3,12 @@ package main
 func Example() {
 	main()
 	// Output:
-	// coinex   placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
-	// bw       placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
 	// binance  placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
+	// bw       placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
+	// bybit    placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
+	// coinbase placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
+	// coinex   placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
+	// kraken   placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
 	// okx      placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
 	// wx       placed a buy of 0.001 BTC/USDT at 50000, read it back (open), cancelled it (canceled)
 	// openapi  obtained a token and verified it for sandbox-openapi-app

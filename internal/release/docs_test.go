@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -20,8 +21,6 @@ import (
 )
 
 const module = "github.com/bourse/bourse"
-
-var exchanges = []string{"binance", "okx", "coinex", "bw", "wx"}
 
 var codeBlock = regexp.MustCompile("(?s)```go\n(.*?)```")
 
@@ -108,29 +107,45 @@ func TestEveryLinkLeadsSomewhereAndEveryPageIsListed(t *testing.T) {
 
 func TestTheReadmesTableIsWhatSupportsSays(t *testing.T) {
 	readme := manual(t)[testkit.Path("README.md")]
+	columns := readmeColumns(t, readme)
 	for title, features := range map[string][]exchange.Feature{
-		"Market sell":                 {exchange.FeatureMarketSell},
-		"Market buy, by amount":       {exchange.FeatureMarketBuy},
-		"Market buy, by quote amount": {exchange.FeatureMarketBuyByQuote},
-		"IOC, FOK, post-only":         {exchange.FeatureIOC, exchange.FeatureFOK, exchange.FeaturePostOnly},
-		"Client ids":                  {exchange.FeatureClientID},
-		"Trades, candles, order history": {
-			exchange.FeatureTrades, exchange.FeatureCandles, exchange.FeatureOrderHistory,
+		"Pushed streams": {
+			exchange.FeatureStreamBook, exchange.FeatureStreamTicker, exchange.FeatureStreamTrades, exchange.FeatureStreamCandles,
+			exchange.FeatureStreamOrders, exchange.FeatureStreamFills, exchange.FeatureStreamBalances,
 		},
-		"Fills with their fees":              {exchange.FeatureFills},
-		"Deposit address, transfer history":  {exchange.FeatureDepositAddress, exchange.FeatureTransfers},
-		"Withdraw":                           {exchange.FeatureWithdraw},
-		"Memo":                               {exchange.FeatureMemo},
-		"Proof that an order was not placed": {exchange.FeatureNotPlaced},
+		"Market sell":                         {exchange.FeatureMarketSell},
+		"Market buy, by amount":               {exchange.FeatureMarketBuy},
+		"Market buy, by quote amount":         {exchange.FeatureMarketBuyByQuote},
+		"IOC, FOK, post-only, client ids":     {exchange.FeatureIOC, exchange.FeatureFOK, exchange.FeaturePostOnly, exchange.FeatureClientID},
+		"Stop-limit":                          {exchange.FeatureStopLimit},
+		"Stop-market":                         {exchange.FeatureStopMarket},
+		"Trailing stop":                       {exchange.FeatureTrailing},
+		"One-cancels-the-other":               {exchange.FeatureOCO},
+		"Amend in place":                      {exchange.FeatureAmend},
+		"Batch in one request":                {exchange.FeatureBatch},
+		"Dead man's switch":                   {exchange.FeatureCancelAfter},
+		"Fills with their fees, withdrawing":  {exchange.FeatureFills, exchange.FeatureWithdraw},
+		"Fee rates, all wallets, permissions": {exchange.FeatureTradingFees, exchange.FeatureWallets, exchange.FeaturePermissions},
+		"Proof that an order was not placed":  {exchange.FeatureNotPlaced},
 	} {
 		for _, f := range features {
 			row := "| " + title + " |"
-			for _, name := range exchanges {
-				c, err := bourse.Open(name, exchange.Config{})
+			for _, p := range columns {
+				c, err := p.Open(exchange.Config{})
 				require.NoError(t, err)
 				row += map[bool]string{true: " yes |", false: " no |"}[c.Supports(f)]
 			}
 			assert.True(t, strings.Contains(readme, row), row)
 		}
 	}
+}
+
+// readmeColumns gives the exchanges in the order of the table's columns, each of which must have one.
+func readmeColumns(t *testing.T, readme string) []bourse.Provider {
+	header := regexp.MustCompile(`(?m)^\| \| Binance .*$`).FindString(readme)
+	column := func(p bourse.Provider) int { return strings.Index(header, "| "+p.Title+" |") }
+	exchanges := slices.DeleteFunc(bourse.Providers(), func(p bourse.Provider) bool { return p.Open == nil })
+	slices.SortFunc(exchanges, func(a, b bourse.Provider) int { return column(a) - column(b) })
+	require.Positive(t, column(exchanges[0]), exchanges[0].Title)
+	return exchanges
 }

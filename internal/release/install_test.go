@@ -67,7 +67,7 @@ func TestItInstallsFromOutsideTheCheckout(t *testing.T) {
 			assert.Equal(t, "binance <nil>", run(t, dir, env, "go", "run", "."))
 			required, err := os.ReadFile(filepath.Join(dir, "go.mod"))
 			require.NoError(t, err)
-			assert.Equal(t, 2, strings.Count(string(required), "github.com/"), "only Bourse and decimal:\n%s", required)
+			assert.Equal(t, 3, strings.Count(string(required), "github.com/"), "only Bourse, decimal and websocket:\n%s", required)
 		})
 	}
 }
