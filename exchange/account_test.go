@@ -184,10 +184,10 @@ func TestANetworkIsNamedExactlyOrElseByItsChain(t *testing.T) {
 }
 
 func TestALightningInvoiceIsAnAddress(t *testing.T) {
-	c := open(t, newChained("Lightning"))
 	for address, fits := range map[string]bool{
 		strings.Repeat("l", 330): true, strings.Repeat("l", 2000): true, strings.Repeat("l", 5000): false, strings.Repeat("l", 330) + "\n": false,
 	} {
+		c := open(t, newChained("Lightning")) // the fake gives every withdrawal the same id
 		_, err := c.Withdraw(t.Context(), exchange.WithdrawRequest{Asset: "BTC", Address: address, Amount: dec("1")})
 		assert.Equal(t, fits, err == nil, "%d bytes: %v", len(address), err)
 	}
