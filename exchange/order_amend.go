@@ -2,9 +2,11 @@ package exchange
 
 import (
 	"context"
+	"errors"
 	"slices"
 
 	"github.com/bourse/bourse/internal/num"
+	"github.com/bourse/bourse/internal/urgent"
 )
 
 // canAmend reports whether the old order can be put on the new terms in place, with nothing of the request lost.
@@ -64,7 +66,7 @@ func (c *Client) concludeAmendments(ctx context.Context, jobs []*job, replies []
 	for p := c.newPoller(); len(jobs) > 0 && ctx.Err() == nil; {
 		for i, err := range c.readOld(ctx, jobs) {
 			if err == nil {
-				c.judgeAmended(jobs[i])
+				c.judgeAmended(ctx, jobs[i])
 			}
 		}
 		jobs = unfinished(jobs)
@@ -90,7 +92,7 @@ func (c *Client) judgeAmendment(ctx context.Context, j *job, reply OrderResult) 
 		if o.ID != "" && o.Status != "" && o.Status != Accepted && j.request.sameTerms(&o) {
 			o.Symbol = j.market.Symbol
 			j.old = o
-			c.judgeAmended(j)
+			c.judgeAmended(ctx, j)
 		}
 		return &Error{Kind: ErrOutcomeUnknown, Message: "the exchange queued the amendment"}
 	}
@@ -98,8 +100,7 @@ func (c *Client) judgeAmendment(ctx context.Context, j *job, reply OrderResult) 
 	e := verdict(err)
 	// "Not open" is left to a read of the order, which says how it ended, or that this was another request's reply.
 	if e.NoEffect && !notFound(err) {
-		c.noteRefusal(e)
-		c.failJob(j, e)
+		c.concludeRefused(ctx, j, e)
 		return nil
 	}
 	e.Kind, e.NoEffect = ErrOutcomeUnknown, false
@@ -107,8 +108,35 @@ func (c *Client) judgeAmendment(ctx context.Context, j *job, reply OrderResult) 
 	return e
 }
 
+// concludeRefused ends a job whose amendment the exchange has refused.
+func (c *Client) concludeRefused(ctx context.Context, j *job, refusal *Error) {
+	// Some exchanges refuse a total that fills have overtaken, and leave the order to fill its old one.
+	if errors.Is(refusal, ErrInvalid) && num.Cmp(j.request.Amount, j.old.Amount) < 0 {
+		if o, err := c.order(urgent.Mark(ctx), j.market, j.request.Replaces); err == nil {
+			j.old = o
+		}
+		if num.Cmp(j.old.Filled, j.request.Amount) >= 0 {
+			c.cancelOvertaken(ctx, j)
+			return
+		}
+	}
+	c.noteRefusal(refusal)
+	c.failJob(j, refusal)
+}
+
+// cancelOvertaken ends an order that has filled its new total, and with it the job.
+func (c *Client) cancelOvertaken(ctx context.Context, j *job) {
+	ended, err := c.cancel(urgent.Mark(ctx), &cancellation{market: j.market, id: j.request.Replaces})
+	if err != nil {
+		c.failJob(j, cancelFailed(j.request.Replaces, err))
+		return
+	}
+	j.old = ended
+	c.failJob(j, alreadyEnded(&ended))
+}
+
 // judgeAmended ends the job if its order, as just read, shows what became of the amendment.
-func (c *Client) judgeAmended(j *job) {
+func (c *Client) judgeAmended(ctx context.Context, j *job) {
 	o := &j.old
 	ended := o.Status.Final()
 	onNewTerms := j.request.sameTerms(o)
@@ -120,6 +148,8 @@ func (c *Client) judgeAmended(j *job) {
 		c.amended(j)
 	case ended && (overTotal == 0 || j.s.before.sameTerms(o)):
 		c.failJob(j, alreadyEnded(o))
+	case !ended && overTotal >= 0:
+		c.cancelOvertaken(ctx, j)
 	}
 }
 

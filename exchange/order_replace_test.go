@@ -115,6 +115,22 @@ func TestAQueuedAmendmentIsDoneWhenItsTermsShow(t *testing.T) {
 	})
 }
 
+func TestAnOrderWhoseFillsOvertakeItsNewTotalIsCancelled(t *testing.T) {
+	for name, answer := range map[string]error{"refused": refusal(exchange.ErrInvalid), "queued, and then failed": nil} {
+		withModern(t, func(t *testing.T, f *modern, c *exchange.Client) {
+			r := movedTo(mustPlace(t, c, bid()), "50100")
+			r.Amount = dec("0.0005")
+			f.amend = func(func()) error {
+				f.orders[0].Filled = dec("0.0006")
+				return answer
+			}
+			_, err := c.PlaceOrder(t.Context(), r)
+			require.ErrorIs(t, err, exchange.ErrNotFound, name)
+			assert.Equal(t, []any{exchange.Canceled, 1}, []any{errorIn(t, err).Replaced.Status, f.cancels}, name)
+		})
+	}
+}
+
 func TestWhatAnAmendmentCannotChangeIsDoneByCancellingFirst(t *testing.T) {
 	for name, change := range map[string]func(*exchange.OrderRequest){
 		"the label":    func(r *exchange.OrderRequest) { r.ClientID = "another" },

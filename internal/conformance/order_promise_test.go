@@ -45,7 +45,8 @@ func TestTheReplyToAnEarlierOrderIsNotTakenForThisOne(t *testing.T) {
 
 					assert.NotEqual(t, first.ID, o.ID)
 					ledger := s.wholes()
-					if kind == sandbox.CachedReply && len(ledger) == 1 { // it never arrived, and was not safe to repeat
+					// It never arrived and was not safe to repeat, or the exchange takes a label only once.
+					if len(ledger) == 1 && (kind == sandbox.CachedReply || request.ClientID != "") {
 						assert.ErrorIs(t, err, exchange.ErrOutcomeUnknown)
 						return
 					}

@@ -61,14 +61,15 @@ func (y *tally) broke(v violation, tries ...*try) {
 }
 
 // terms is what the ledger tells requests apart by. The amount counts only where there is no price, since that of a
-// replacement depends on the fills.
-type terms struct{ price, below, above, amount string }
+// replacement depends on the fills. A trigger's direction does not count, since some exchanges turn a stop round if the
+// price crosses it on its way.
+type terms struct{ price, trigger, amount string }
 
 func termsOf(price, amount decimal.Decimal, t exchange.Trigger) terms {
 	if price.IsZero() && t.Below.IsZero() && t.Above.IsZero() {
 		return terms{amount: amount.String()}
 	}
-	return terms{price: price.String(), below: t.Below.String(), above: t.Above.String()}
+	return terms{price: price.String(), trigger: t.Below.Add(t.Above).String()}
 }
 
 func (tr *try) terms() terms { return termsOf(tr.request.Price, tr.request.Amount, tr.request.Trigger) }
@@ -111,6 +112,8 @@ func (y *tally) judge(tries []*try, ledger []exchange.Order) {
 		askers := r.askers[key]
 		mayExist := slices.DeleteFunc(slices.Clone(askers), (*try).failed)
 		switch {
+		case len(askers) == 0:
+			y.broke(wrongOrder, newTry(exchange.OrderRequest{Price: orders[0].Price, Amount: orders[0].Amount, Trigger: orders[0].Trigger}))
 		case len(orders) > len(askers), sharesRandomID(orders, askers):
 			y.broke(duplicate, askers...)
 		case len(orders) > len(mayExist):

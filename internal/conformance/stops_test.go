@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -98,8 +99,7 @@ func TestEachKindOfStopIsOneOrderFromWaitingToFilled(t *testing.T) {
 				other := s.stranger(t)
 				requireTerms := func(o exchange.Order) {
 					require.Equal(t, placed.ID, o.ID)
-					require.Equal(t, []any{r.Side, r.Type, termsOf(r.Price, r.Amount, r.Trigger), r.Trigger.Trail.String()},
-						[]any{o.Side, o.Type, termsOf(o.Price, o.Amount, o.Trigger), o.Trigger.Trail.String()})
+					require.Equal(t, fmt.Sprint(r.Side, r.Type, r.Price, r.Amount, r.Trigger), fmt.Sprint(o.Side, o.Type, o.Price, o.Amount, o.Trigger))
 				}
 				for _, price := range tc.path {
 					stops := listStops(t, other, symbol)
