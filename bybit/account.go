@@ -15,15 +15,42 @@ import (
 
 var errNoAsset = errors.New("a balance lacks its asset")
 
-// coinRow is one asset of the unified account.
+// coinRow is one asset of the unified account, in its reply and on the socket alike.
 type coinRow struct {
-	Asset          string            `json:"coin"`
-	Total          driverkit.Decimal `json:"walletBalance"`
-	Locked         driverkit.Decimal `json:"locked"`
-	OrderMargin    driverkit.Decimal `json:"totalOrderIM"`
-	PositionMargin driverkit.Decimal `json:"totalPositionIM"`
-	Bonus          driverkit.Decimal `json:"bonus"`
-	Borrowed       driverkit.Decimal `json:"spotBorrow"`
+	Asset                  string
+	Total, Bonus, Borrowed driverkit.Decimal
+	// Held is what spot orders lock, and the margin that derivatives take.
+	Held decimal.Decimal
+}
+
+func (c *coinRow) DecodeJSON(data []byte) error { return scanAll(data, c.scan) }
+
+func (c *coinRow) scan(s *driverkit.Scanner) {
+	for key := range s.Members() {
+		switch string(key) {
+		case "coin":
+			c.Asset = string(s.Text())
+		case "walletBalance":
+			c.Total = s.OptionalDecimal()
+		case "bonus":
+			c.Bonus = s.OptionalDecimal()
+		case "spotBorrow":
+			c.Borrowed = s.OptionalDecimal()
+		case "locked", "totalOrderIM", "totalPositionIM":
+			c.Held = plus(c.Held, s.OptionalDecimal().Value)
+		}
+	}
+}
+
+// plus is a.Add(b), but costs nothing if one of them is zero, as most terms of a balance are.
+func plus(a, b decimal.Decimal) decimal.Decimal {
+	switch {
+	case b.IsZero():
+		return a
+	case a.IsZero():
+		return b
+	}
+	return a.Add(b)
 }
 
 func (c coinRow) Validate() error {
@@ -33,19 +60,28 @@ func (c coinRow) Validate() error {
 	return driverkit.Require("a balance", c.Total)
 }
 
-// unified works out what is free, for which Bybit has no field. Derivatives hold margin, and spot cannot spend a bonus.
+// unified works out what is free, for which Bybit has no field. Spot cannot spend a bonus.
 func (c coinRow) unified() exchange.Balance {
-	b := exchange.Balance{Asset: c.Asset, Locked: decimal.Sum(c.Locked.Value, c.OrderMargin.Value, c.PositionMargin.Value)}
-	b.Available = decimal.Max(c.Total.Value.Sub(b.Locked).Sub(c.Bonus.Value), decimal.Zero)
+	b := exchange.Balance{Asset: c.Asset, Available: c.Total.Value, Locked: c.Held}
+	unavailable := plus(c.Held, c.Bonus.Value)
+	if !unavailable.IsZero() {
+		b.Available = b.Available.Sub(unavailable)
+	}
+	if b.Available.IsNegative() {
+		b.Available = decimal.Zero
+	}
+
 	// What was borrowed is a part of the total. A total below zero is a further debt, from derivatives.
-	debt := c.Borrowed.Value.Sub(decimal.Min(c.Total.Value, decimal.Zero))
-	if debt.IsPositive() {
-		b.Debt = debt
+	if c.Borrowed.Value.IsPositive() {
+		b.Debt = c.Borrowed.Value
+	}
+	if c.Total.Value.IsNegative() {
+		b.Debt = b.Debt.Sub(c.Total.Value)
 	}
 	return b
 }
 
-// walletRow is the unified account, in its reply and on the socket alike.
+// walletRow is the unified account.
 type walletRow struct {
 	Coins driverkit.List[coinRow] `json:"coin"`
 }

@@ -26,7 +26,7 @@ func (d *driver) cancelStop(ctx context.Context, m exchange.Market, id string, n
 		return exchange.Order{}, driverkit.Unsent(err)
 	}
 	for _, row := range reply.rows() {
-		if string(row.ID) == id && row.Market == m.ID && row.filter() != "" && !row.status().Final() {
+		if row.ID == id && row.Market == m.ID && row.filter() != "" && !row.status().Final() {
 			return d.cancel(ctx, m, id, row.filter())
 		}
 	}

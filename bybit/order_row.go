@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/shopspring/decimal"
 
@@ -14,35 +13,93 @@ import (
 
 // orderRow is an order or a stop, in the lists and on the socket alike.
 type orderRow struct {
-	ID          driverkit.Text    `json:"orderId"`
-	ClientID    string            `json:"orderLinkId"`
-	Market      string            `json:"symbol"`
-	Side        string            `json:"side"`
-	Type        string            `json:"orderType"`
-	TimeInForce string            `json:"timeInForce"`
-	Status      string            `json:"orderStatus"`
-	Reason      string            `json:"rejectReason"`
-	Unit        string            `json:"marketUnit"`
-	Size        driverkit.Decimal `json:"qty"`
-	Price       driverkit.Decimal `json:"price"`
-	Filled      driverkit.Decimal `json:"cumExecQty"`
-	Cost        driverkit.Decimal `json:"cumExecValue"`
-	Fees        fees              `json:"cumFeeDetail"`
-	Created     driverkit.Int     `json:"createdTime"`
-	Updated     driverkit.Int     `json:"updatedTime"`
+	Category, Market, ID, ClientID string
+	Side, Type, TimeInForce, Unit  string
+	Status, Reason                 string
+	Size, Price, Filled, Cost      driverkit.Decimal
+	Fees                           []exchange.Fee
+	Created, Updated               driverkit.Int
 
-	StopKind     string            `json:"stopOrderType"`
-	TriggerPrice driverkit.Decimal `json:"triggerPrice"`
-	TakeProfit   driverkit.Decimal `json:"takeProfit"`
-	StopLoss     driverkit.Decimal `json:"stopLoss"`
-	// These are two names for the last price at the time of placing.
-	BasePrice     driverkit.Decimal `json:"basePrice"`
-	LastAtPlacing driverkit.Decimal `json:"lastPriceOnCreated"`
+	StopKind                           string
+	TriggerPrice, TakeProfit, StopLoss driverkit.Decimal
+	LastAtPlacing                      driverkit.Decimal
+}
+
+func (o *orderRow) DecodeJSON(data []byte) error { return scanAll(data, o.scan) }
+
+func (o *orderRow) scan(s *driverkit.Scanner) {
+	for key := range s.Members() {
+		switch string(key) {
+		case "category":
+			o.Category = scanWord(s)
+		case "symbol":
+			o.Market = string(s.Text())
+		case "orderId":
+			o.ID = string(s.Text())
+		case "orderLinkId":
+			o.ClientID = string(s.Text())
+		case "side":
+			o.Side = scanWord(s)
+		case "orderType":
+			o.Type = scanWord(s)
+		case "timeInForce":
+			o.TimeInForce = scanWord(s)
+		case "marketUnit":
+			o.Unit = scanWord(s)
+		case "orderStatus":
+			o.Status = scanWord(s)
+		case "rejectReason":
+			o.Reason = scanWord(s)
+		case "qty":
+			o.Size = s.OptionalDecimal()
+		case "price":
+			o.Price = s.OptionalDecimal()
+		case "cumExecQty":
+			o.Filled = s.OptionalDecimal()
+		case "cumExecValue":
+			o.Cost = s.OptionalDecimal()
+		case "cumFeeDetail":
+			o.scanFees(s)
+		case "createdTime":
+			o.Created = scanTime(s)
+		case "updatedTime":
+			o.Updated = scanTime(s)
+		case "stopOrderType":
+			o.StopKind = scanWord(s)
+		case "triggerPrice":
+			o.TriggerPrice = scanPrice(s)
+		case "takeProfit":
+			o.TakeProfit = scanPrice(s)
+		case "stopLoss":
+			o.StopLoss = scanPrice(s)
+		case "basePrice", "lastPriceOnCreated": // a row has a value under one of the two
+			o.LastAtPlacing = cmp.Or(scanPrice(s), o.LastAtPlacing)
+		}
+	}
+}
+
+// mostFees bounds the assets that one order has paid fees in.
+const mostFees = 100
+
+// scanFees reads an object of amounts by asset. It stops at one too many, for Validate to refuse.
+func (o *orderRow) scanFees(s *driverkit.Scanner) {
+	if s.Peek() != '{' { // no value is "" or null
+		return
+	}
+	for asset := range s.Members() {
+		amount := s.OptionalDecimal().Value
+		if !amount.IsZero() && len(o.Fees) <= mostFees {
+			o.Fees = append(o.Fees, exchange.Fee{Asset: string(asset), Amount: amount})
+		}
+	}
 }
 
 func (o orderRow) Validate() error {
 	if o.ID == "" || o.Market == "" || o.Status == "" || sideOf(o.Side) == "" {
 		return errors.New("an order lacks its id, its market, its side or its status")
+	}
+	if len(o.Fees) > mostFees {
+		return errors.New("an order has fees in over 100 assets")
 	}
 	return driverkit.Require("an order", o.Size, o.Filled)
 }
@@ -54,6 +111,8 @@ var statuses = map[string]exchange.Status{
 	"Filled": exchange.Filled, "Rejected": exchange.Rejected,
 	"Cancelled": exchange.Canceled, "PartiallyFilledCanceled": exchange.Canceled, "Deactivated": exchange.Canceled,
 }
+
+var lifetimes = map[string]exchange.TimeInForce{"GTC": exchange.GTC, postOnly: exchange.GTC, "IOC": exchange.IOC, "FOK": exchange.FOK}
 
 func (o orderRow) status() exchange.Status {
 	status := cmp.Or(statuses[o.Status], exchange.UnknownStatus)
@@ -67,17 +126,14 @@ func (o orderRow) status() exchange.Status {
 
 func (o orderRow) unified() exchange.Order {
 	order := exchange.Order{
-		ID: string(o.ID), ClientID: o.ClientID, Symbol: o.Market, Side: sideOf(o.Side), Type: exchange.OrderType(o.Type),
+		ID: o.ID, ClientID: o.ClientID, Symbol: o.Market, Side: sideOf(o.Side), Type: exchange.OrderType(o.Type),
 		Status: o.status(), RawStatus: o.Status, Amount: o.Size.Value, Price: o.Price.Value,
 		Filled: o.Filled.Value, Cost: o.Cost.Null(), Fees: o.Fees, Created: o.Created.Millis(), Updated: o.Updated.Millis(),
 		Trigger: o.trigger(), Waiting: o.Status == untriggered,
 	}
 	switch o.Type {
 	case limitType:
-		order.Type, order.TimeInForce = exchange.LimitOrder, exchange.TimeInForce(strings.ToLower(o.TimeInForce))
-		if o.TimeInForce == postOnly {
-			order.TimeInForce, order.PostOnly = exchange.GTC, true
-		}
+		order.Type, order.TimeInForce, order.PostOnly = exchange.LimitOrder, lifetimes[o.TimeInForce], o.TimeInForce == postOnly
 	case marketType:
 		// Its price is a limit that Bybit has set to protect it, and none of its terms.
 		order.Type, order.Price = exchange.MarketOrder, decimal.Decimal{}
@@ -102,76 +158,16 @@ func (o orderRow) filter() string {
 // trigger works out which way a stop waits. Spot has no field for that: the side of the last price on which the
 // trigger lay decides. A row without that price is taken to stop a loss.
 func (o orderRow) trigger() exchange.Trigger {
-	price, sells := o.TriggerPrice.Value, sideOf(o.Side) == exchange.Sell
-	last := cmp.Or(stated(o.BasePrice), stated(o.LastAtPlacing))
+	price, last, sells := o.TriggerPrice.Value, o.LastAtPlacing, sideOf(o.Side) == exchange.Sell
 	switch {
 	case o.filter() == "": // the exits that a plain order may carry become a stop of their own once it has filled
 		return exchange.Trigger{}
 	case price.IsZero() && sells:
-		return exchange.Trigger{Below: stated(o.StopLoss).Value, Above: stated(o.TakeProfit).Value}
+		return exchange.Trigger{Below: o.StopLoss.Value, Above: o.TakeProfit.Value}
 	case price.IsZero():
-		return exchange.Trigger{Below: stated(o.TakeProfit).Value, Above: stated(o.StopLoss).Value}
+		return exchange.Trigger{Below: o.TakeProfit.Value, Above: o.StopLoss.Value}
 	case (last.Valid && price.LessThan(last.Value)) || (!last.Valid && sells):
 		return exchange.Trigger{Below: price}
 	}
 	return exchange.Trigger{Above: price}
-}
-
-// fees are an object of amounts by asset.
-type fees []exchange.Fee
-
-func (f *fees) UnmarshalJSON(data []byte) error {
-	const mostAssets = 100
-	if data[0] != '{' { // no value is "" or null
-		return nil
-	}
-	return driverkit.Members(data, func(asset, value []byte) error {
-		var amount driverkit.Decimal
-		if err := amount.UnmarshalJSON(value); err != nil || amount.Value.IsZero() {
-			return err
-		}
-		if len(*f) == mostAssets {
-			return errors.New("an order has fees in over 100 assets")
-		}
-		*f = append(*f, exchange.Fee{Asset: string(asset), Amount: amount.Value})
-		return nil
-	})
-}
-
-// fillRow is a fill, in the list and on the socket alike.
-type fillRow struct {
-	ID       driverkit.Text    `json:"execId"`
-	OrderID  driverkit.Text    `json:"orderId"`
-	Market   string            `json:"symbol"`
-	Side     string            `json:"side"`
-	Kind     string            `json:"execType"`
-	Maker    bool              `json:"isMaker"`
-	Price    driverkit.Decimal `json:"execPrice"`
-	Amount   driverkit.Decimal `json:"execQty"`
-	Cost     driverkit.Decimal `json:"execValue"`
-	Fee      driverkit.Decimal `json:"execFee"`
-	FeeAsset string            `json:"feeCurrency"`
-	Time     driverkit.Int     `json:"execTime"`
-}
-
-func (f fillRow) Validate() error {
-	if f.ID == "" || f.OrderID == "" || f.Market == "" || f.Time == 0 || sideOf(f.Side) == "" {
-		return errors.New("a fill lacks an id, its market, its side or its time")
-	}
-	return driverkit.Require("a fill", f.Price, f.Amount, f.Cost, f.Fee)
-}
-
-// unified takes the fill's market if it is known, for rows from before Bybit named the asset of a fee.
-func (f fillRow) unified(m exchange.Market) exchange.Fill {
-	fill := exchange.Fill{
-		ID: string(f.ID), OrderID: string(f.OrderID), Symbol: f.Market, Side: sideOf(f.Side), Maker: f.Maker,
-		Price: f.Price.Value, Amount: f.Amount.Value, Cost: f.Cost.Value, Time: f.Time.Millis(),
-	}
-	// A fee is paid in the asset received, and a rebate in the other.
-	usual := m.Quote
-	if (fill.Side == exchange.Buy) != f.Fee.Value.IsNegative() {
-		usual = m.Base
-	}
-	fill.Fee = exchange.Fee{Asset: cmp.Or(f.FeeAsset, usual), Amount: f.Fee.Value}
-	return fill
 }

@@ -31,7 +31,7 @@ func (d *driver) lookUp(ctx context.Context, m exchange.Market, by, id string) (
 		}
 		for _, row := range reply.rows() { // newest first
 			// A row that was not asked for is passed on, for the Client to see that the reply is another request's.
-			askedFor := string(row.ID) == id || row.ClientID == id
+			askedFor := row.ID == id || row.ClientID == id
 			if row.Market == m.ID || !askedFor {
 				return row, nil
 			}

@@ -9,18 +9,22 @@ import (
 	"github.com/bourse/bourse/exchange"
 )
 
-// mostRows bounds the trades or candles of one frame. Bybit sends up to 1,024.
+// mostRows bounds the rows of one frame. Bybit sends up to 1,024 trades.
 const mostRows = 10_000
 
 var errIncomplete = errors.New("a frame lacks a field that it must have")
 
-// frameReader reads the public frames, which come by the thousand, in one pass into memory that it uses again. The sink
-// gets nothing of a frame until the whole of it has proved sound.
+// frameReader reads a frame in one pass, into memory that it uses again. The sink gets nothing of a frame until the
+// whole of it has proved sound.
 type frameReader struct {
 	scanner driverkit.Scanner
 	book    exchange.BookUpdate
 	trades  []exchange.Trade
 	candles []exchange.Candle
+
+	orders   []exchange.Order
+	fills    []exchange.Fill
+	balances []exchange.Balance
 }
 
 // push is what a frame of data has beside the data.
@@ -35,7 +39,8 @@ func (p *protocol) Decode(frame []byte, sink exchange.StreamSink) (*driverkit.An
 		return p.answer(frame)
 	}
 	if p.account != nil {
-		return nil, p.decodePrivate(frame, topic, sink)
+		p.decodePrivate(frame, topic, sink)
+		return nil, nil
 	}
 
 	dot := bytes.LastIndexByte(topic, '.')

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -104,7 +105,7 @@ var privateFrames = map[string]string{
 	private("execution.spot", strings.Replace(aFill, `"0.001"`, `""`, 1)):           "lost execution.spot:",
 	private("wallet", `{"coin":[{"coin":"BTC","walletBalance":"3","locked":"1"}]}`): "balance BTC 2+1 at 2000",
 	private("wallet", "{}"):                                                         "lost wallet:",
-	`{"topic":"wallet"}`:                                                            "unreadable",
+	`{"topic":"wallet"}`:                                                            "lost wallet:",
 
 	`{"op":"pong","args":["1"]}`:                                            "",
 	`{"success":true,"ret_msg":"","op":"auth"}`:                             "confirmed 0",
@@ -184,24 +185,32 @@ func TestRecordedFrames(t *testing.T) {
 	}
 }
 
-// deafSink takes the public events, and keeps nothing.
+// deafSink keeps nothing.
 type deafSink struct{ exchange.StreamSink }
 
 func (deafSink) Book(_, _ []byte, _ *exchange.BookUpdate) {}
 func (deafSink) Ticker(_, _ []byte, _ exchange.Ticker)    {}
 func (deafSink) Trade(_, _ []byte, _ exchange.Trade)      {}
 func (deafSink) Candle(_, _ []byte, _ exchange.Candle)    {}
+func (deafSink) Order(exchange.Order)                     {}
+func (deafSink) Fill(exchange.Fill)                       {}
+func (deafSink) Balance(exchange.Balance, time.Time)      {}
 
-func TestAPublicFrameTakesFewAllocations(t *testing.T) {
-	p, sink := newProtocol(false), exchange.StreamSink(deafSink{})
+func TestAFrameTakesFewAllocations(t *testing.T) {
+	longIDs := strings.NewReplacer(`"5"`, `"2100000000000000005"`, `"77"`,
+		`"2000000000000000077","orderLinkId":"mine","timeInForce":"GTC","price":"9","triggerPrice":"0.00","cumFeeDetail":{"BTC":"0.001"}`)
+	sink := exchange.StreamSink(deafSink{})
 	for text, most := range map[string]float64{
 		pushed("orderbook.50.BTCUSDT", "delta", 5, aBook):            0,
-		pushed("publicTrade.BTCUSDT", "snapshot", 5, "["+aTrade+"]"): 3,
-		pushed("kline.1.BTCUSDT", "snapshot", 5, "["+aCandle+"]"):    3,
-		pushed("tickers.BTCUSDT", "snapshot", 5, someDay):            3,
-		best(5, "9"): 3,
+		pushed("publicTrade.BTCUSDT", "snapshot", 5, "["+aTrade+"]"): 1,
+		pushed("kline.1.BTCUSDT", "snapshot", 5, "["+aCandle+"]"):    1,
+		pushed("tickers.BTCUSDT", "snapshot", 5, someDay):            1,
+		best(5, "9"):                     1,
+		private("order.spot", anOrder):   6,
+		private("execution.spot", aFill): 5,
+		private("wallet", `{"coin":[{"coin":"BTC","walletBalance":"3.5","locked":"1.5","bonus":"0","totalOrderIM":"","spotBorrow":"0"}]}`): 4,
 	} {
-		frame := []byte(text)
+		p, frame := newProtocol(strings.Contains(text, "creationTime")), []byte(longIDs.Replace(text))
 		allocations := testing.AllocsPerRun(200, func() { _, _ = p.Decode(frame, sink) })
 		t.Log(allocations, text[:30])
 		assert.LessOrEqual(t, allocations, most, text)

@@ -28,7 +28,8 @@ var (
 		"OcoOrder": "OcoOrder", "BidirectionalTpslOrder": "BidirectionalTpslOrder",
 	}
 	lifetimes = map[string]exchange.OrderRequest{
-		"": {}, "GTC": {}, "IOC": {TimeInForce: exchange.IOC}, "FOK": {TimeInForce: exchange.FOK}, "PostOnly": {PostOnly: true},
+		"": {TimeInForce: exchange.GTC}, "GTC": {TimeInForce: exchange.GTC}, "PostOnly": {TimeInForce: exchange.GTC, PostOnly: true},
+		"IOC": {TimeInForce: exchange.IOC}, "FOK": {TimeInForce: exchange.FOK},
 	}
 )
 

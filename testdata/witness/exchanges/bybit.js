@@ -45,6 +45,11 @@ module.exports = {
     {
       name: 'a market buy by quote', call: 'order', symbol: 'XRP/USDT', id: '2132879318752520961',
       replies: { [get + 'order/realtime']: ({ sample }) => ok({ category: 'spot', list: [JSON.parse(sample('order_row_market_quote'))] }) },
+      differences: {
+        '* amount': 'It was ordered by QuoteAmount, so it has no Amount. ccxt repeats what filled.',
+        '* price': 'A market order has no limit. ccxt gives the mean price.',
+        '* time_in_force': 'Only a limit order has one for us. Bybit runs every market order as an IOC.',
+      },
     },
     {
       name: 'a post-only order that would have taken', call: 'orderHistory', symbol, now: '2023-05-20T00:00:00Z', since: '2023-05-19T00:00:00Z',
