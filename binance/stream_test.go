@@ -4,10 +4,8 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"iter"
 	"log/slog"
 	"net/http"
-	"slices"
 	"strconv"
 	"sync"
 	"testing"
@@ -34,41 +32,6 @@ func live(t *testing.T, name string, test func(*testing.T, *stage)) {
 	})
 }
 
-// loop keeps all that a stream yields.
-type loop[T any] struct {
-	mu     sync.Mutex
-	values []T
-	errs   []error
-}
-
-func follow[T any](t *testing.T, stream iter.Seq2[T, error]) *loop[T] {
-	l := new(loop[T])
-	done := make(chan struct{})
-	t.Cleanup(func() { <-done })
-	go func() {
-		defer close(done)
-		for value, err := range stream {
-			l.mu.Lock()
-			if err != nil {
-				l.errs = append(l.errs, err)
-			} else {
-				l.values = append(l.values, value)
-			}
-			l.mu.Unlock()
-		}
-	}()
-	return l
-}
-
-// after gives all that has come once d has passed.
-func (l *loop[T]) after(d time.Duration) ([]T, []error) {
-	time.Sleep(d)
-	synctest.Wait()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return slices.Clone(l.values), slices.Clone(l.errs)
-}
-
 func take() exchange.OrderRequest { return buy("0.001", "70000") }
 
 func TestEveryTypeOfKeyWatchesTheAccount(t *testing.T) {
@@ -90,13 +53,13 @@ func TestEveryTypeOfKeyWatchesTheAccount(t *testing.T) {
 	require.Len(t, changes, 3)
 	for name, change := range changes {
 		live(t, name, func(t *testing.T, s *stage) {
-			fills := follow(t, s.newClient(change).WatchFills(t.Context(), time.Time{}))
-			fills.after(5 * second)
+			fills := testkit.Follow(t, s.newClient(change).WatchFills(t.Context(), time.Time{}))
+			fills.After(5 * second)
 			require.NoError(t, s.behind.SetBook(btc, nil, []exchange.Level{
 				{Price: dec("60001"), Amount: dec("0.0003")}, {Price: dec("60002"), Amount: dec("0.0003")}, {Price: dec("60003"), Amount: dec("1")},
 			}))
 			s.place(take())
-			got, errs := fills.after(0)
+			got, errs := fills.After(0)
 			assert.Empty(t, errs)
 			require.Len(t, got, 3, "a sweep comes at once, so it was pushed")
 			assert.JSONEq(t, jsonOf(t, s.behind.Fills()), jsonOf(t, got))
@@ -111,7 +74,7 @@ func TestARefusedKeyEndsTheStreamAndLeaksNothing(t *testing.T) {
 			cfg.Credentials.Secret = "not-the-secret"
 			cfg.Logger = slog.New(slog.NewTextHandler(&log, &slog.HandlerOptions{Level: slog.LevelDebug}))
 		})
-		_, errs := follow(t, c.WatchBalances(t.Context())).after(time.Minute)
+		_, errs := testkit.Follow(t, c.WatchBalances(t.Context())).After(time.Minute)
 		require.Len(t, errs, 1)
 		assert.ErrorIs(t, errs[0], exchange.ErrAuth)
 		assert.NotRegexp(t, "not-the-secret|sandbox-binance-key|[0-9a-f]{64}", errs[0].Error()+log.String())
@@ -130,8 +93,8 @@ func TestEachSiteHasItsOwnStreamHosts(t *testing.T) {
 		live(t, baseURL, func(t *testing.T, s *stage) {
 			var dialled sync.Map
 			c := s.asSite(baseURL, func(r *http.Request) { dialled.Store(r.URL.Path, r.URL.Host) })
-			follow(t, c.WatchTrades(t.Context(), btc))
-			follow(t, c.WatchBalances(t.Context())).after(5 * second)
+			testkit.Follow(t, c.WatchTrades(t.Context(), btc))
+			testkit.Follow(t, c.WatchBalances(t.Context())).After(5 * second)
 			market, _ := dialled.Load("/stream")
 			account, _ := dialled.Load("/ws-api/v3")
 			assert.Equal(t, want, []string{fmt.Sprint(market), fmt.Sprint(account)})
@@ -155,15 +118,15 @@ func TestAGapInTheTradesIsFilled(t *testing.T) {
 	} {
 		live(t, baseURL, func(t *testing.T, s *stage) {
 			var asked sync.Map
-			trades := follow(t, s.asSite(baseURL, func(r *http.Request) { asked.Store(r.URL.Path, true) }).WatchTrades(t.Context(), btc))
-			trades.after(5 * second)
+			trades := testkit.Follow(t, s.asSite(baseURL, func(r *http.Request) { asked.Store(r.URL.Path, true) }).WatchTrades(t.Context(), btc))
+			trades.After(5 * second)
 			s.place(take())
-			trades.after(second)
+			trades.After(second)
 			asked.Clear()
 			s.inject(sandbox.DropFrame, sandbox.Streams)
 			s.place(take())
 			s.place(take())
-			got, errs := trades.after(5 * second)
+			got, errs := trades.After(5 * second)
 			assert.Empty(t, errs)
 			requireConsecutive(t, got, 3)
 			asked.Range(func(key, _ any) bool { return assert.Contains(t, []any{path, "/api/v3/time"}, key) })
@@ -173,17 +136,17 @@ func TestAGapInTheTradesIsFilled(t *testing.T) {
 
 // tradeThroughAHandover places orders with a pause after each, and demands them all of both sockets, with no error.
 func tradeThroughAHandover(t *testing.T, s *stage, orders int, pause time.Duration, begin func()) {
-	trades, fills := follow(t, s.WatchTrades(t.Context(), btc)), follow(t, s.WatchFills(t.Context(), time.Time{}, btc))
-	trades.after(5 * second)
+	trades, fills := testkit.Follow(t, s.WatchTrades(t.Context(), btc)), testkit.Follow(t, s.WatchFills(t.Context(), time.Time{}, btc))
+	trades.After(5 * second)
 	begin()
 	for range orders {
 		s.place(take())
 		time.Sleep(pause)
 	}
-	gotTrades, errs := trades.after(0)
+	gotTrades, errs := trades.After(0)
 	assert.Empty(t, errs)
 	requireConsecutive(t, gotTrades, orders)
-	gotFills, errs := fills.after(0)
+	gotFills, errs := fills.After(0)
 	assert.Empty(t, errs)
 	assert.JSONEq(t, jsonOf(t, s.behind.Fills()), jsonOf(t, gotFills))
 	assert.Equal(t, []int{2, 4}, []int{s.behind.Sockets().Open, s.behind.Sockets().Opened}, "each socket was renewed once")
@@ -197,14 +160,14 @@ func TestAShutdownGoesUnnoticed(t *testing.T) {
 
 func TestLoopsThatComeAndGoStayUnderFiveFramesASecond(t *testing.T) {
 	live(t, "for a minute", func(t *testing.T, s *stage) {
-		steady := follow(t, s.WatchTrades(t.Context(), btc))
+		steady := testkit.Follow(t, s.WatchTrades(t.Context(), btc))
 		for range 200 {
 			brief, cancel := context.WithTimeout(t.Context(), 300*time.Millisecond)
 			_, err := testkit.Collect(s.WatchTicker(brief, btc))
 			assert.ErrorIs(t, err, context.DeadlineExceeded)
 			cancel()
 		}
-		_, errs := steady.after(0)
+		_, errs := steady.After(0)
 		assert.Empty(t, errs)
 		assert.Equal(t, 1, s.behind.Sockets().Opened)
 		assert.Greater(t, s.behind.Sockets().Received, 50)
@@ -213,12 +176,12 @@ func TestLoopsThatComeAndGoStayUnderFiveFramesASecond(t *testing.T) {
 
 func TestAnOCOIsWatchedAsOneOrder(t *testing.T) {
 	live(t, "to its fill", func(t *testing.T, s *stage) {
-		orders := follow(t, s.newClient().WatchOrders(t.Context()))
-		orders.after(5 * second)
+		orders := testkit.Follow(t, s.newClient().WatchOrders(t.Context()))
+		orders.After(5 * second)
 		oco := s.place(sellingOCO())
-		orders.after(second)
+		orders.After(second)
 		s.move("55000")
-		got, errs := orders.after(5 * second)
+		got, errs := orders.After(5 * second)
 		assert.Empty(t, errs)
 		require.NotEmpty(t, got)
 		for _, o := range got {
@@ -234,10 +197,10 @@ func TestAPushedOrderIsWhatALookupGives(t *testing.T) {
 	postOnly, ioc := buy("0.001", "50000"), buy("0.001", "50000")
 	postOnly.PostOnly, ioc.TimeInForce = true, exchange.IOC
 	live(t, "of every kind", func(t *testing.T, s *stage) {
-		orders := follow(t, s.newClient().WatchOrders(t.Context(), btc))
-		orders.after(5 * second)
+		orders := testkit.Follow(t, s.newClient().WatchOrders(t.Context(), btc))
+		orders.After(5 * second)
 		requireSame := func(id string) {
-			got, _ := orders.after(second)
+			got, _ := orders.After(second)
 			require.NotEmpty(t, got)
 			pushed := got[len(got)-1]
 			pushed.Fees = nil // a lookup has none
@@ -252,7 +215,7 @@ func TestAPushedOrderIsWhatALookupGives(t *testing.T) {
 			requireSame(id)
 		}
 		id := s.place(buy("1", "50000")).ID
-		orders.after(second)
+		orders.After(second)
 		s.place(replacing(id, "0.5", "50000"))
 		requireSame(id)
 	})

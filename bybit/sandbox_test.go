@@ -1,11 +1,7 @@
 package bybit_test
 
 import (
-	"context"
-	"errors"
 	"fmt"
-	"iter"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -50,41 +46,6 @@ func (s *stage) place(r exchange.OrderRequest) exchange.Order {
 	o, err := s.Order(ctx, btc, placed.ID)
 	require.NoError(s.T, err)
 	return o
-}
-
-// loop holds what a stream has yielded.
-type loop[T any] struct {
-	mu     sync.Mutex
-	values []T
-	errs   []error
-}
-
-func watch[T any](t *testing.T, stream iter.Seq2[T, error]) *loop[T] {
-	l := new(loop[T])
-	done := make(chan struct{})
-	t.Cleanup(func() { <-done })
-	go func() {
-		defer close(done)
-		for value, err := range stream {
-			l.mu.Lock()
-			if err == nil {
-				l.values = append(l.values, value)
-			} else if !errors.Is(err, context.Canceled) {
-				l.errs = append(l.errs, err)
-			}
-			l.mu.Unlock()
-		}
-	}()
-	return l
-}
-
-// after gives all that has been yielded once d has passed.
-func (l *loop[T]) after(d time.Duration) ([]T, []error) {
-	time.Sleep(d)
-	synctest.Wait()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.values, l.errs
 }
 
 func TestOrdersSpendOneAccountAndWithdrawalsTheOther(t *testing.T) {
@@ -210,11 +171,11 @@ func TestAnOrderThatTheLatestHaveForgottenIsFoundInTheHistory(t *testing.T) {
 func TestALoginThatFailsForAWhileIsTriedAgain(t *testing.T) {
 	onSandbox(t, func(t *testing.T, s *stage) {
 		require.NoError(t, s.behind.Inject(sandbox.Fault{Kind: sandbox.FailLogin, Times: 2}))
-		fills := watch(t, s.WatchFills(t.Context(), time.Time{}))
-		fills.after(time.Minute)
+		fills := testkit.Follow(t, s.WatchFills(t.Context(), time.Time{}))
+		fills.After(time.Minute)
 		require.Equal(t, 2, s.behind.Sockets().Subscriptions)
 		s.place(buy("0.001", "61000"))
-		got, errs := fills.after(0)
+		got, errs := fills.After(0)
 		assert.Len(t, got, 1)
 		for _, err := range errs {
 			assert.ErrorIs(t, err, exchange.ErrInterrupted)
@@ -227,7 +188,7 @@ func TestALoginThatIsLateByOurClockSetsItRight(t *testing.T) {
 		_, err := s.ServerTime(ctx)
 		require.NoError(t, err)
 		s.behind.SetSkew(time.Hour)
-		watch(t, s.WatchOrders(t.Context())).after(30 * time.Second)
+		testkit.Follow(t, s.WatchOrders(t.Context())).After(30 * time.Second)
 		assert.Equal(t, 1, s.behind.Sockets().Subscriptions)
 	})
 }
@@ -238,7 +199,7 @@ func TestAWrongSecretEndsAStream(t *testing.T) {
 		cfg.Credentials.Secret += "x"
 		c, err := bybit.New(cfg)
 		require.NoError(t, err)
-		_, errs := watch(t, c.WatchBalances(t.Context())).after(time.Minute)
+		_, errs := testkit.Follow(t, c.WatchBalances(t.Context())).After(time.Minute)
 		require.Len(t, errs, 1)
 		assert.ErrorIs(t, errs[0], exchange.ErrAuth)
 		assert.NotErrorIs(t, errs[0], exchange.ErrInterrupted)
@@ -249,20 +210,20 @@ func TestAWrongSecretEndsAStream(t *testing.T) {
 func TestManyStreamsShareAConnectionAndKeepItAlive(t *testing.T) {
 	onSandbox(t, func(t *testing.T, s *stage) {
 		const markets = 12 // more than one request may name
-		var tickers []*loop[exchange.Ticker]
+		var tickers []*testkit.Loop[exchange.Ticker]
 		for i := range markets {
 			symbol := fmt.Sprintf("C%d/USDT", i)
 			require.NoError(t, s.behind.AddMarket(exchange.Market{Symbol: symbol, PriceStep: dec("1"), AmountStep: dec("1")}))
 		}
 		for i := range markets {
 			symbol := fmt.Sprintf("C%d/USDT", i)
-			tickers = append(tickers, watch(t, s.WatchTicker(t.Context(), symbol)))
-			watch(t, s.WatchBook(t.Context(), symbol, 1))
+			tickers = append(tickers, testkit.Follow(t, s.WatchTicker(t.Context(), symbol)))
+			testkit.Follow(t, s.WatchBook(t.Context(), symbol, 1))
 		}
-		watch(t, s.WatchTrades(t.Context(), btc)).after(11 * time.Minute)
+		testkit.Follow(t, s.WatchTrades(t.Context(), btc)).After(11 * time.Minute)
 		require.NoError(t, s.behind.SetBook("C11/USDT", []exchange.Level{{Price: dec("7"), Amount: dec("1")}}, nil))
 
-		got, errs := tickers[markets-1].after(time.Second)
+		got, errs := tickers[markets-1].After(time.Second)
 		require.Empty(t, errs)
 		last := got[len(got)-1]
 		assert.Equal(t, []any{"7", false, false}, []any{last.Bid.Decimal.String(), last.Ask.Valid, last.Last.Valid})

@@ -62,12 +62,9 @@ type server struct {
 	requestIDs map[string]bool // of withdrawals
 }
 
-// declare gives the funding account a tenth of what the unified account has, so that a withdrawal works at once.
 func declare(env front.Env) (front.API, error) {
-	for _, b := range env.Engine.Balances(engine.Trading) {
-		if err := env.Engine.SetBalance(engine.Funding, b.Asset, b.Available.Shift(-1)); err != nil {
-			return front.API{}, err
-		}
+	if err := env.SeedFunding(); err != nil {
+		return front.API{}, err
 	}
 	verify, err := verifier(env.Credentials.Secret)
 	s := &server{Env: env, verify: verify, requestIDs: map[string]bool{}}

@@ -42,6 +42,16 @@ type Env struct {
 	Saved       *AddressBook
 }
 
+// SeedFunding gives the funding account a tenth of what the trading account has, so that a withdrawal works at once.
+func (env Env) SeedFunding() error {
+	for _, b := range env.Engine.Balances(engine.Trading) {
+		if err := env.Engine.SetBalance(engine.Funding, b.Asset, b.Available.Shift(-1)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 // API declares one provider's protocol. Its functions are called from many goroutines at once.
 type API struct {
 	Endpoints []Endpoint

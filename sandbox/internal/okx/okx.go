@@ -54,12 +54,9 @@ type server struct {
 	listeners  listeners
 }
 
-// declare gives the funding account a tenth of what the trading account has, so that a withdrawal works at once.
 func declare(env front.Env) (front.API, error) {
-	for _, b := range env.Engine.Balances(engine.Trading) {
-		if err := env.Engine.SetBalance(engine.Funding, b.Asset, b.Available.Shift(-1)); err != nil {
-			return front.API{}, err
-		}
+	if err := env.SeedFunding(); err != nil {
+		return front.API{}, err
 	}
 	s := &server{Env: env}
 	return front.API{
