@@ -31,6 +31,10 @@ func New(cfg exchange.Config, _ ...Option) (*Client, error) {
 	if plain, err := plainCredentials(cfg.Credentials); err == nil {
 		cfg.Credentials = plain
 	}
+	// While an order's token is good the order may still be placed, so no shorter margin can prove anything.
+	if cfg.Margin > 0 {
+		cfg.Margin = max(cfg.Margin, tokenLife)
+	}
 	c, err := driverkit.Open(Provider(), cfg, func(conn *driverkit.Conn) exchange.Driver { return &driver{Conn: conn} })
 	if err != nil {
 		return nil, err

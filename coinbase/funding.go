@@ -189,7 +189,8 @@ func (d *driver) Withdraw(ctx context.Context, n exchange.Network, r exchange.Wi
 	// not refused, since a caller who was trying again must not take it that nothing was paid.
 	sent := reply.Row.unified()
 	otherAddress := sent.Address != "" && !strings.EqualFold(sent.Address, r.Address)
-	if otherAddress || !strings.EqualFold(sent.Asset, r.Asset) || sent.Time.Before(began.Add(-clockSlack)) {
+	otherAmount := reply.Row.Network.Arrives.Amount.Valid && !sent.Amount.Equal(r.Amount)
+	if otherAddress || otherAmount || !strings.EqualFold(sent.Asset, r.Asset) || sent.Time.Before(began.Add(-clockSlack)) {
 		return exchange.Transfer{}, driverkit.Malformed("the reply is withdrawal %.40q of %s, which is not this one",
 			sent.ID, timestamp(sent.Time))
 	}

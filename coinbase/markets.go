@@ -190,7 +190,7 @@ func (d *driver) Ticker(ctx context.Context, m exchange.Market) (exchange.Ticker
 	t := product.ticker()
 	t.Bid, t.Ask = latest.Bid.Null(), latest.Ask.Null()
 	if len(latest.Trades) > 0 {
-		t.Last = latest.Trades[0].Price.Null()
+		t.Last = latest.Trades[len(latest.Trades)-1].Price.Null()
 	}
 	return t, nil
 }

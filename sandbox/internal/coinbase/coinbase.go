@@ -3,6 +3,7 @@ package coinbase
 
 import (
 	"cmp"
+	"crypto"
 	"crypto/ed25519"
 	"crypto/sha256"
 	"encoding/base64"
@@ -58,7 +59,7 @@ func entryID(f *engine.Fill) string { return fmt.Sprintf("%064x", f.Seq) }
 
 type server struct {
 	front.Env
-	publicKey  any
+	publicKeys map[string]crypto.PublicKey
 	cancelling sync.Map // the ids of orders whose cancel has been acknowledged, but not carried out
 	editing    sync.Map // likewise for edits
 
@@ -70,12 +71,12 @@ type server struct {
 }
 
 func declare(env front.Env) (front.API, error) {
-	key, err := publicKeyOf(env.Credentials.Secret)
+	keys, err := publicKeysOf(env.Credentials.Secret)
 	if err != nil {
 		return front.API{}, err
 	}
 	s := &server{
-		Env: env, publicKey: key,
+		Env: env, publicKeys: keys,
 		clientIDs: map[string]string{}, idems: map[string]engine.Transfer{}, addresses: map[string]bool{},
 	}
 	return front.API{

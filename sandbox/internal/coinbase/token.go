@@ -2,7 +2,9 @@ package coinbase
 
 import (
 	"crypto"
+	"crypto/ecdsa"
 	"crypto/ed25519"
+	"crypto/elliptic"
 	"encoding/base64"
 	"errors"
 	"slices"
@@ -15,17 +17,22 @@ import (
 
 var errToken = errors.New("the token does not verify")
 
-// publicKeyOf gives what Coinbase keeps of a key that it has issued.
-func publicKeyOf(secret string) (crypto.PublicKey, error) {
+// publicKeysOf gives, by algorithm, what Coinbase keeps of the account's key. An Ed25519 key has an ECDSA twin, whose
+// private number is its seed, for the clients that can sign only with that.
+func publicKeysOf(secret string) (map[string]crypto.PublicKey, error) {
 	raw, err := base64.StdEncoding.DecodeString(secret)
-	if err == nil && len(raw) == ed25519.PrivateKeySize {
-		return ed25519.PrivateKey(raw).Public(), nil
+	if err != nil || len(raw) != ed25519.PrivateKeySize {
+		key, err := jwt.ParseECPrivateKeyFromPEM([]byte(secret))
+		if err != nil {
+			return nil, err
+		}
+		return map[string]crypto.PublicKey{"ES256": key.Public()}, nil
 	}
-	key, err := jwt.ParseECPrivateKeyFromPEM([]byte(secret))
+	twin, err := ecdsa.ParseRawPrivateKey(elliptic.P256(), raw[:ed25519.SeedSize])
 	if err != nil {
 		return nil, err
 	}
-	return key.Public(), nil
+	return map[string]crypto.PublicKey{"EdDSA": ed25519.PrivateKey(raw).Public(), "ES256": twin.Public()}, nil
 }
 
 type claims struct {
@@ -40,7 +47,7 @@ func (s *server) verify(token string, now time.Time) (*claims, error) {
 		if t.Header["kid"] != s.Credentials.Key {
 			return nil, errToken
 		}
-		return s.publicKey, nil
+		return s.publicKeys[t.Method.Alg()], nil
 	}
 	var c claims
 	_, err := jwt.ParseWithClaims(token, &c, publicKey, jwt.WithValidMethods([]string{"ES256", "EdDSA"}),
