@@ -29,7 +29,7 @@ func New(cfg exchange.Config, _ ...Option) (*Client, error) {
 	// The Key ties a Pending and a rate limit to the account, so it must be the same however the key was given.
 	// Credentials that cannot be read are left for the signer to refuse.
 	if plain, err := plainCredentials(cfg.Credentials); err == nil {
-		cfg.Credentials = plain
+		cfg.Credentials.Key = plain.Key
 	}
 	// While an order's token is good the order may still be placed, so no shorter margin can prove anything.
 	if cfg.Margin > 0 {

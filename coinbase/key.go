@@ -19,8 +19,12 @@ import (
 // maxKeyFile is many times the size of any key file.
 const maxKeyFile = 64 << 10
 
-// hmacSecret is the form of the secrets that Coinbase stopped taking in February 2025.
-var hmacSecret = regexp.MustCompile(`^[A-Za-z0-9]{32}$`)
+var (
+	// hmacSecret is the form of the secrets that Coinbase stopped taking in February 2025.
+	hmacSecret = regexp.MustCompile(`^[A-Za-z0-9]{32}$`)
+	// lastComma is left behind by someone who has cut a field out of the file.
+	lastComma = regexp.MustCompile(`,\s*}`)
+)
 
 // plainCredentials gives the key's name and its private key, however they were saved or pasted. No error repeats any
 // of the text.
@@ -29,10 +33,11 @@ func plainCredentials(c auth.Credentials) (auth.Credentials, error) {
 		return c, errors.New("the Secret is longer than any key file")
 	}
 	c.Key, c.Secret = unpasted(c.Key), unpasted(c.Secret)
-	if strings.HasPrefix(c.Key, "{") {
+	switch {
+	case strings.Contains(c.Secret, "{"): // which no key has
+	case strings.Contains(c.Key, "{"):
 		return c, errors.New("the Key is a whole key file: give that as the Secret, and leave the Key empty")
-	}
-	if !strings.HasPrefix(c.Secret, "{") {
+	default:
 		return c, nil
 	}
 
@@ -62,18 +67,18 @@ func readKeyFile(text string) (name, private string, err error) {
 	var file struct{ Name, ID, PrivateKey string }
 	// A shell or an env file may have turned the \n inside the key into line breaks, which JSON does not allow there.
 	text = strings.Join(strings.Fields(text), " ")
-	if strings.HasPrefix(strings.TrimLeft(text, `{ \nrt`), `"`) && strings.Contains(text, `\"`) {
-		// The whole file may have been written as one JSON string, whose outer quotes are gone.
-		_ = json.Unmarshal([]byte(`"`+text+`"`), &text)
-	}
-	if json.Unmarshal([]byte(text), &file) != nil {
-		return "", "", errors.New("the Secret begins like a key file, but is not whole JSON: " +
+	// The file may have been written as one JSON string, whose outer quotes are gone. If not, this fails and changes nothing.
+	_ = json.Unmarshal([]byte(`"`+text+`"`), &text)
+	// A comment or a code fence may stand around the object.
+	object := lastComma.ReplaceAllString(text[max(strings.Index(text, "{"), 0):], "}")
+	if json.NewDecoder(strings.NewReader(object)).Decode(&file) != nil {
+		return "", "", errors.New("the Secret looks like a key file, but is not whole JSON: " +
 			"give all of the file's text, in single quotes if it is in a shell or an env file")
 	}
 	if file.PrivateKey == "" {
 		return "", "", errors.New(`the Secret is JSON with no "privateKey": give the key file that Coinbase offered to download`)
 	}
-	return strings.TrimSpace(cmp.Or(file.Name, file.ID)), file.PrivateKey, nil
+	return unpasted(cmp.Or(file.Name, file.ID)), file.PrivateKey, nil
 }
 
 // readKey gives the P-256 or Ed25519 key in a plain secret.

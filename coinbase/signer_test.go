@@ -113,6 +113,8 @@ func forms(v vector) map[string]auth.Credentials {
 		"as it is": file, "with an id": keyFile("id", v.Key, v.Secret), "CR LF": strings.ReplaceAll(file, "\n", "\r\n"),
 		"on one line": strings.ReplaceAll(file, "\n", ""), "a byte-order mark": "\ufeff" + file, "in quotes": "'" + file + "'",
 		"its escapes undone": strings.ReplaceAll(file, `\n`, "\n"), "as a JSON string": strconv.Quote(file),
+		"in a code fence": "```json\n" + file + "```", "after a comment": "// bot\n" + file,
+		"a last comma": strings.Replace(file, "\n}", ",\n}", 1),
 		"more escapes": strings.NewReplacer("/", `\/`, "=", `\u003d`).Replace(file),
 		"more fields":  strings.Replace(file, "{", `{"createTime":"2024-01-01","scopes":[{}],`, 1),
 		"UTF-16":       utf16(file, "\xff\xfe", func(c byte) []byte { return []byte{c, 0} }),
