@@ -47,7 +47,7 @@ func (s *server) tradeVolume(r *front.Request) (any, error) {
 	return reply, err
 }
 
-func (s *server) keyInfo(*front.Request) (any, error) {
+func (s *server) keyInfo(r *front.Request) (any, error) {
 	may, rights := s.Engine.Permissions(), []string{}
 	if may.Read {
 		rights = append(rights, "query-funds", "add-funds", "query-open-trades", "query-closed-trades", "create-ws-token")
@@ -67,7 +67,7 @@ func (s *server) keyInfo(*front.Request) (any, error) {
 		Permissions []string `json:"permissions"`
 		From        string   `json:"query_from"`
 		To          string   `json:"query_to"`
-	}{"sandbox", strconv.FormatUint(s.nonce, 10), "0", rights, "0", "0"}, nil
+	}{"sandbox", strconv.FormatUint(s.nonces[r.Key], 10), "0", rights, "0", "0"}, nil
 }
 
 const tokenLife = 15 * time.Minute

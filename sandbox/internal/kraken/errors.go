@@ -70,7 +70,7 @@ func word(err error) refusal {
 	}
 	if limit, ok := errors.AsType[*front.LimitError](err); ok {
 		switch {
-		case limit.Cost.Bucket == keyCounter.Bucket:
+		case strings.HasPrefix(limit.Cost.Bucket, keyCounter.Bucket):
 			return "EAPI:Rate limit exceeded"
 		case strings.HasPrefix(limit.Cost.Bucket, pairCounter.Bucket):
 			return "EOrder:Rate limit exceeded"

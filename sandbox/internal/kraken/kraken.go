@@ -65,7 +65,7 @@ type server struct {
 	front.Env
 
 	mu          sync.Mutex
-	nonce       uint64 // the highest so far
+	nonces      map[string]uint64 // the highest so far, by key
 	lockedUntil time.Time
 	tokens      map[string]time.Time // until when each may first be used
 }
@@ -81,7 +81,7 @@ func declare(env front.Env) (front.API, error) {
 	} {
 		env.Saved.Add(a)
 	}
-	s := &server{Env: env, tokens: map[string]time.Time{}}
+	s := &server{Env: env, nonces: map[string]uint64{}, tokens: map[string]time.Time{}}
 	return front.API{
 		Endpoints:    slices.Concat(s.marketEndpoints(), s.tradeEndpoints(), s.accountEndpoints()),
 		Sockets:      []front.Socket{s.socket()},
@@ -126,6 +126,13 @@ var (
 
 func onPair(symbol string, halves int) front.Cost { return pairCounter.For(symbol).Times(halves) }
 
+// counted declares a private call that draws on its key's counter.
+func counted(name string, class front.Class, handle front.Handler, cost int) front.Endpoint {
+	return front.Private("POST /"+name, class, handle).Weighed(func(r *front.Request) []front.Cost {
+		return []front.Cost{keyCounter.For(r.Header.Get("API-Key")).Times(cost)}
+	})
+}
+
 func (s *server) marketEndpoints() []front.Endpoint {
 	perPair := func(r *front.Request) []front.Cost {
 		m, _ := s.market(r.Get("pair"))
@@ -144,7 +151,7 @@ func (s *server) marketEndpoints() []front.Endpoint {
 }
 
 func (s *server) tradeEndpoints() []front.Endpoint {
-	history := keyCounter.Times(4)
+	const historyCost = 4
 	return front.Under("/0/private",
 		front.Private("POST /AddOrder", front.Place, s.addOrder),
 		front.Private("POST /AddOrderBatch", front.Place, s.addOrderBatch).With(front.Batch),
@@ -152,19 +159,17 @@ func (s *server) tradeEndpoints() []front.Endpoint {
 		front.Private("POST /CancelOrder", front.Cancel, s.cancelOrder).With(front.Queued),
 		front.Private("POST /CancelOrderBatch", front.Cancel, s.cancelOrderBatch).With(front.Batch),
 		front.Private("POST /CancelAll", front.Cancel, s.cancelAll),
-		front.Private("POST /CancelAllOrdersAfter", front.Write, s.cancelAllAfter, keyCounter),
-		front.Private("POST /QueryOrders", front.Lookup, s.queryOrders, keyCounter),
-		front.Private("POST /OpenOrders", front.Lookup, s.openOrders, keyCounter),
-		front.Private("POST /ClosedOrders", front.Lookup, s.closedOrders, history),
-		front.Private("POST /TradesHistory", front.FillList, s.tradesHistory, history),
-		front.Private("POST /QueryTrades", front.FillList, s.queryTrades, history),
+		counted("CancelAllOrdersAfter", front.Write, s.cancelAllAfter, 1),
+		counted("QueryOrders", front.Lookup, s.queryOrders, 1),
+		counted("OpenOrders", front.Lookup, s.openOrders, 1),
+		counted("ClosedOrders", front.Lookup, s.closedOrders, historyCost),
+		counted("TradesHistory", front.FillList, s.tradesHistory, historyCost),
+		counted("QueryTrades", front.FillList, s.queryTrades, historyCost),
 	)
 }
 
 func (s *server) accountEndpoints() []front.Endpoint {
-	read := func(name string, handle front.Handler) front.Endpoint {
-		return front.Private("POST /"+name, front.Read, handle, keyCounter)
-	}
+	read := func(name string, handle front.Handler) front.Endpoint { return counted(name, front.Read, handle, 1) }
 	return front.Under("/0/private",
 		read("BalanceEx", s.balances),
 		read("TradeVolume", s.tradeVolume),
@@ -177,7 +182,7 @@ func (s *server) accountEndpoints() []front.Endpoint {
 		read("WithdrawAddresses", s.withdrawAddresses),
 		read("WithdrawInfo", s.withdrawInfo),
 		read("WithdrawStatus", s.transfers("withdrawals", 500, s.Engine.Withdrawals)),
-		front.Private("POST /Withdraw", front.Withdraw, s.withdraw, keyCounter),
-		front.Private("POST /WithdrawCancel", front.Withdraw, s.withdrawCancel, keyCounter),
+		counted("Withdraw", front.Withdraw, s.withdraw, 1),
+		counted("WithdrawCancel", front.Withdraw, s.withdrawCancel, 1),
 	)
 }

@@ -6,7 +6,9 @@ import (
 	"crypto/sha512"
 	"encoding/base64"
 	"path"
+	"regexp"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/bourse/bourse/internal/engine"
@@ -17,6 +19,9 @@ import (
 var badLogins = front.Cost{Bucket: "bad logins", Weight: 1, Limit: 15, Per: time.Minute, Sliding: true}
 
 const lockout = 15 * time.Minute
+
+// The account has more keys than its first, since each client needs its own: the same with "-2" and so on after it.
+var keySuffixes = regexp.MustCompile(`^(-[0-9]{1,3})?$`)
 
 // authenticate uses up the request's nonce, whatever becomes of the request afterwards.
 func (s *server) authenticate(r *front.Request) error {
@@ -33,7 +38,7 @@ func (s *server) authenticate(r *front.Request) error {
 		}
 		return err
 	}
-	s.nonce = nonce
+	s.nonces[r.Key] = nonce
 
 	switch path.Base(r.URL.Path) {
 	case "GetApiKeyInfo":
@@ -49,7 +54,9 @@ func (s *server) authenticate(r *front.Request) error {
 
 // verify checks the key, the signature and the nonce, in that order.
 func (s *server) verify(r *front.Request) (uint64, error) {
-	if r.Header.Get("API-Key") != s.Credentials.Key {
+	r.Key = r.Header.Get("API-Key")
+	suffix, isOurs := strings.CutPrefix(r.Key, s.Credentials.Key)
+	if !isOurs || !keySuffixes.MatchString(suffix) {
 		return 0, refusal("EAPI:Invalid key")
 	}
 	secret, _ := base64.StdEncoding.DecodeString(s.Credentials.Secret)
@@ -63,7 +70,7 @@ func (s *server) verify(r *front.Request) (uint64, error) {
 		return 0, refusal("EAPI:Invalid signature")
 	}
 	nonce, err := strconv.ParseUint(r.Get("nonce"), 10, 64)
-	if err != nil || nonce <= s.nonce {
+	if err != nil || nonce <= s.nonces[r.Key] {
 		return 0, errNonce
 	}
 	return nonce, nil
