@@ -12,7 +12,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"maps"
 	"slices"
 	"strings"
 	"sync"
@@ -73,6 +72,7 @@ type places struct{ price, amount int }
 type names struct {
 	mu     sync.Mutex
 	pairs  map[string]pair // by each of its three names
+	quotes map[string]bool
 	loaded time.Time
 	assets map[string]string // altnames by key
 }
@@ -82,10 +82,12 @@ func (n *names) learn(rows listing[pairRow]) {
 	defer n.mu.Unlock()
 	if n.pairs == nil {
 		n.pairs = make(map[string]pair, 3*len(rows))
+		n.quotes = map[string]bool{"USD": true, "EUR": true, "BTC": true, "ETH": true}
 	}
 	n.loaded = time.Now()
 	for _, e := range rows {
 		m := e.row.unified(e.key)
+		n.quotes[m.Quote] = true
 		p := pair{
 			id: m.ID, base: m.Base, quote: m.Quote, listed: true,
 			places: places{-int(e.row.PricePlaces.Step.Exponent()), -int(m.AmountStep.Exponent())},
@@ -109,14 +111,14 @@ func (n *names) pair(name string) pair {
 	}
 	// The name is split only if just one of the quotes in use can be its end.
 	p = pair{id: name}
-	for other := range maps.Values(n.pairs) {
-		base, fits := strings.CutSuffix(name, spell(other.quote).altname)
+	for quote := range n.quotes {
+		base, fits := strings.CutSuffix(name, spell(quote).altname)
 		switch {
-		case !fits || base == "" || other.quote == p.quote:
+		case !fits || base == "":
 		case p.quote != "":
 			return pair{id: name}
 		default:
-			p.base, p.quote = unifiedAsset(base), other.quote
+			p.base, p.quote = unifiedAsset(base), quote
 		}
 	}
 	return p

@@ -34,7 +34,7 @@ type stage struct {
 	refusedNonces atomic.Int64
 }
 
-func onStage(t *testing.T, test func(*stage)) {
+func onStage(t *testing.T, test func(*testing.T, *stage)) {
 	synctest.Test(t, func(t *testing.T) {
 		box, err := sandbox.Start(sandbox.Options{InMemory: true, RateLimits: true})
 		require.NoError(t, err)
@@ -45,7 +45,7 @@ func onStage(t *testing.T, test func(*stage)) {
 				s.refusedNonces.Add(1)
 			}
 		}
-		test(s)
+		test(t, s)
 	})
 }
 
@@ -84,7 +84,7 @@ func resting() exchange.OrderRequest { return testkit.Buy("0.001", "50000") }
 func filling() exchange.OrderRequest { return testkit.Buy("0.001", "61000") }
 
 func TestNoncesArriveInOrderFrom64Goroutines(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		c := s.open(func(_ *http.Request, pass func() (*http.Response, error)) (*http.Response, error) {
 			time.Sleep(rand.N(80 * time.Millisecond))
 			return pass()
@@ -127,7 +127,7 @@ func TestAReplayedOrderIsNotPlacedAgain(t *testing.T) {
 		"a batch":            {[]exchange.OrderRequest{filling(), testkit.Buy("0.002", "61000")}, 0},
 	} {
 		t.Run(name, func(t *testing.T) {
-			onStage(t, func(s *stage) {
+			onStage(t, func(t *testing.T, s *stage) {
 				if c.lag > 0 {
 					require.NoError(t, s.Inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Delay: c.lag}))
 				}
@@ -143,7 +143,7 @@ func TestAReplayedOrderIsNotPlacedAgain(t *testing.T) {
 }
 
 func TestAReplayedOrderThatDoesNotShowIsKnownByItsClientID(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		require.NoError(t, s.Inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Delay: 30 * time.Second}))
 		var replayed atomic.Bool
 		c := s.open(func(r *http.Request, pass func() (*http.Response, error)) (*http.Response, error) {
@@ -158,7 +158,7 @@ func TestAReplayedOrderThatDoesNotShowIsKnownByItsClientID(t *testing.T) {
 }
 
 func TestAnOvertakenOrderIsSignedAgain(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		other := s.open(nil)
 		var overtaken atomic.Bool
 		c := s.open(func(_ *http.Request, pass func() (*http.Response, error)) (*http.Response, error) {
@@ -183,7 +183,7 @@ func TestASpoiledKeyIsNeverLockedOut(t *testing.T) {
 		"a wrong secret": func(s *stage) { s.cfg.Credentials.Secret = "d3Jvbmc=" },
 	} {
 		t.Run(name, func(t *testing.T) {
-			onStage(t, func(s *stage) {
+			onStage(t, func(t *testing.T, s *stage) {
 				healthy := s.cfg
 				healthy.Credentials.Key += "-2"
 				spoil(s)
@@ -214,7 +214,7 @@ func TestEachTierHasItsCounters(t *testing.T) {
 		kraken.Intermediate: "1 of 20 in 40s, urgent + 1 of 125 in 53.5s, urgent",
 		kraken.Pro:          "1 of 20 in 20s, urgent + 1 of 180 in 48.06s, urgent",
 	} {
-		onStage(t, func(s *stage) {
+		onStage(t, func(t *testing.T, s *stage) {
 			var draws []string
 			s.cfg.Observe = func(_ context.Context, e exchange.Event) {
 				if e.Method == "POST" {
@@ -230,7 +230,7 @@ func TestEachTierHasItsCounters(t *testing.T) {
 }
 
 func TestAQuoterStaysWithinThePairsCounter(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		c := s.open(nil)
 		for i := range 40 {
 			r := resting()
@@ -246,7 +246,7 @@ func TestAQuoterStaysWithinThePairsCounter(t *testing.T) {
 }
 
 func TestABatchOfCancelsGoesAtOnceAndIsCounted(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		c := s.open(nil)
 		for range 48 {
 			require.NoError(t, second(c.PlaceOrder(ctx, resting())))
@@ -262,7 +262,7 @@ func TestABatchOfCancelsGoesAtOnceAndIsCounted(t *testing.T) {
 }
 
 func TestAPrefixedPairKeepsItsHistoryOnceDelisted(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		const symbol = "BTC/USD"
 		require.NoError(t, s.AddMarket(exchange.Market{Symbol: symbol, PriceStep: dec("0.5"), AmountStep: dec("0.001")}))
 		require.NoError(t, s.SetBook(symbol, []exchange.Level{{Price: dec("100"), Amount: dec("1")}}, nil))
@@ -288,7 +288,7 @@ func TestAPrefixedPairKeepsItsHistoryOnceDelisted(t *testing.T) {
 }
 
 func TestASuspendedAssetAndAKeyThatCannotWithdraw(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		c := s.open(nil)
 		payout := exchange.WithdrawRequest{Asset: "BTC", Address: "bc1qmine", Amount: dec("0.01")}
 		require.NoError(t, s.SaveAddress(exchange.Address{Asset: "btc", Address: payout.Address}))
@@ -309,7 +309,7 @@ func TestASuspendedAssetAndAKeyThatCannotWithdraw(t *testing.T) {
 
 // TestABookFollowsAChangeOfPlaces has the checksums made with more places than the client's list of markets shows.
 func TestABookFollowsAChangeOfPlaces(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		ctx, cancel := context.WithTimeout(ctx, time.Minute)
 		defer cancel()
 		c := s.open(nil)
@@ -330,7 +330,7 @@ func TestABookFollowsAChangeOfPlaces(t *testing.T) {
 }
 
 func TestAKeyWithoutTheSocketPermissionEndsTheStream(t *testing.T) {
-	onStage(t, func(s *stage) {
+	onStage(t, func(t *testing.T, s *stage) {
 		require.NoError(t, s.SetPermissions(exchange.Permissions{Trade: true}))
 		for _, err := range s.open(nil).WatchFills(ctx, time.Time{}) {
 			require.False(t, errors.Is(err, exchange.ErrInterrupted))
