@@ -39,6 +39,8 @@ module.exports = {
     watchOrders: { '* fees.count': "ccxt reads an event's fee_usd_equiv, which is an estimate in dollars and not the fee." },
   },
   calls: {
+    // ccxt gives the amendment's own id in place of the order's, which stays.
+    amend: (ccxt, id, side, amount, price) => ccxt.editOrder(id, symbol, 'limit', side, amount, price).then(() => ({ id })),
     cancelStop: (ccxt, id) => ccxt.cancelOrder(id, symbol),
     stops: async (ccxt, q) => (await ccxt.fetchOpenOrders(q.symbol)).filter((o) => o.info.descr.ordertype.includes('-')),
   },
