@@ -34,6 +34,13 @@ func (c *Client) PlaceOrders(ctx context.Context, requests []OrderRequest) []Ord
 }
 
 func (c *Client) placeOrders(ctx context.Context, requests []OrderRequest) []OrderResult {
+	jobs := c.checkJobs(ctx, requests)
+	c.runJobs(ctx, jobs)
+	return resultsOf(jobs)
+}
+
+// checkJobs makes a job of each request, and ends those that are refused.
+func (c *Client) checkJobs(ctx context.Context, requests []OrderRequest) []*job {
 	jobs := make([]*job, len(requests))
 	var loadErr error
 	for i, r := range requests {
@@ -52,8 +59,7 @@ func (c *Client) placeOrders(ctx context.Context, requests []OrderRequest) []Ord
 			loadErr = err
 		}
 	}
-	c.runJobs(ctx, jobs)
-	return resultsOf(jobs)
+	return jobs
 }
 
 // SubmitAll is Submit for several prepared orders, sent as PlaceOrders sends them.
