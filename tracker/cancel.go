@@ -63,6 +63,7 @@ func (t *Tracker) markCancelled(entries ...*entry) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, e := range entries {
+		e = t.holderOf(e)
 		if e.live() && !e.Cancel {
 			e.Cancel = true
 			e.care.hurry()
@@ -92,14 +93,11 @@ func (t *Tracker) cancelOrder(ctx context.Context, o exchange.Order) (exchange.O
 
 // noteCancel takes in the result of cancelling o.
 func (t *Tracker) noteCancel(o exchange.Order, result exchange.OrderResult) {
-	owner := t.owners[orderID{o.Symbol, o.ID}]
-	switch {
-	case result.Err == nil:
-		t.observe(result.Order)
-	case owner != nil:
-		owner.care.unsure = true
-		t.schedule(owner)
+	if result.Err != nil {
+		t.doubtOrder(o)
+		return
 	}
+	t.observe(result.Order)
 }
 
 // Abandon is your word that a key's doubt is over: you have looked, and it has no live order. It is for the exchanges

@@ -36,7 +36,9 @@ type entry struct {
 	loaded  bool
 	saved   []byte    // the row as last put
 	ids     []orderID // its keys in Tracker.owners
-	care    care
+	// attempts counts those that have begun or ended in this process.
+	attempts int
+	care     care
 }
 
 func (e *entry) export() Entry {
@@ -72,13 +74,16 @@ func (t *Tracker) Live() []Entry {
 	return live
 }
 
-// orderOf gives an entry's order, for the caller to keep. One that was handed over is followed by its new key.
-func (t *Tracker) orderOf(e *entry) exchange.Order {
+// orderOf gives an entry's order, for the caller to keep.
+func (t *Tracker) orderOf(e *entry) exchange.Order { return cloneOrder(t.holderOf(e).Order) }
+
+// holderOf gives the entry that follows the order of e, which is e unless it has handed that over.
+func (t *Tracker) holderOf(e *entry) *entry {
 	owner := t.owners[orderID{e.Order.Symbol, e.Order.ID}]
 	if e.HandedOver && owner != nil && owner.Order.ID == e.Order.ID {
-		return cloneOrder(owner.Order)
+		return owner
 	}
-	return cloneOrder(e.Order)
+	return e
 }
 
 // holdUsed admits a call about a key that must have been used, and holds its entry until release.
@@ -260,6 +265,10 @@ func (t *Tracker) dropCounted(e *entry) {
 
 // index enters e where events and fills look for it.
 func (t *Tracker) index(e *entry) {
+	_, wasUnsettled := t.unsettled[e]
+	if wasUnsettled != (e.Attempt != nil) {
+		e.attempts++
+	}
 	if e.Attempt != nil {
 		t.unsettled[e] = struct{}{}
 	} else {

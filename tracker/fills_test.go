@@ -83,8 +83,8 @@ func TestAFillThatShowsAfterALaterOneSurvivesACrash(t *testing.T) {
 }
 
 func TestTheFillOfAnOrderInDoubtHasItsKey(t *testing.T) {
-	on(t, having(t, exchange.FeatureFills, exchange.FeatureClientID), func(t *testing.T, s *stage) {
-		s.inject(sandbox.Fault{Kind: sandbox.LateRequest, On: sandbox.Placements, Delay: 4 * time.Second})
+	on(t, live(t), func(t *testing.T, s *stage) {
+		s.hideNextOrder()
 		require.ErrorIs(t, second(s.Place(t.Context(), "k", filling())), exchange.ErrOutcomeUnknown)
 		s.trade(bid("0.002", "60500"))
 		for _, f := range s.fills(0, 2) {

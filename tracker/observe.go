@@ -33,11 +33,39 @@ func (t *Tracker) observe(o exchange.Order) {
 	}
 }
 
+// observeEvent is observe for the stream, which takes an order that it cannot find for cancelled, and then gives no word
+// of the exchange's for that. An order that only seems to have ended would be doubled, so readOrder has the last word.
+func (t *Tracker) observeEvent(o exchange.Order) {
+	if o.Status != exchange.Canceled || o.RawStatus != "" {
+		t.observe(o)
+		return
+	}
+	t.doubtOrder(o)
+}
+
+// doubtOrder has the background read an order, if it is an entry's.
+func (t *Tracker) doubtOrder(o exchange.Order) {
+	owner := t.owners[orderID{o.Symbol, o.ID}]
+	if owner != nil {
+		owner.care.unsure = true
+		t.schedule(owner)
+	}
+}
+
+// observeReplaced takes in the old order that the error of a replacement may have.
+func (t *Tracker) observeReplaced(err error) {
+	old := detailsOf(err).Replaced
+	if old.ID != "" {
+		t.observe(old)
+	}
+}
+
 func (a *attempt) keepEarly(o exchange.Order) {
 	if a.early == nil {
 		a.early = make(map[string]exchange.Order)
 	}
-	if have, ok := a.early[o.ID]; ok {
+	have, ok := a.early[o.ID]
+	if ok {
 		o = later(have, o)
 	}
 	a.early[o.ID] = o
@@ -55,9 +83,9 @@ func (t *Tracker) update(e *entry, seen exchange.Order) {
 
 	have := e.Order
 	next := later(have, seen)
-	// An event from before an amendment can come after it. If the times do not tell, a lookup will.
-	undated := !next.Updated.After(have.Updated) && have.Status != exchange.Accepted
-	if undated && !next.Status.Final() && !sameOffer(have, next) {
+	// An event from before an amendment can come after it, and not every exchange dates them so that this shows. So the
+	// terms change only with the result of an attempt, or with a lookup that no attempt has crossed.
+	if have.Status != exchange.Accepted && !next.Status.Final() && !sameOffer(have, next) {
 		next = withOffer(next, have)
 		e.care.unsure = true
 	}
@@ -70,9 +98,7 @@ func (t *Tracker) update(e *entry, seen exchange.Order) {
 // conclude takes in the result of sending or resolving an attempt, which something else may have settled meanwhile.
 func (t *Tracker) conclude(e *entry, a *attempt, o exchange.Order, err error) {
 	a.sending = false
-	if old := detailsOf(err).Replaced; old.ID != "" {
-		t.observe(old)
-	}
+	t.observeReplaced(err)
 	switch {
 	case e.Attempt != a:
 		if err == nil {
@@ -103,10 +129,11 @@ func (t *Tracker) settle(e *entry, o exchange.Order) {
 		t.takeOver(e)
 	}
 	t.update(e, o)
-	if !e.Order.Status.Final() && !e.Order.Updated.After(o.Updated) {
+	if !e.Order.Status.Final() {
 		e.Order, e.care.unsure = withOffer(e.Order, o), false
 	}
-	if early, ok := a.early[o.ID]; ok {
+	early, ok := a.early[o.ID]
+	if ok {
 		t.update(e, early)
 	}
 }

@@ -109,7 +109,7 @@ func TestALostRequestIsPlacedAgainOnlyAfterTheProof(t *testing.T) {
 
 func TestTheCancelOfAnOrderInDoubtStandsAcrossARestart(t *testing.T) {
 	on(t, live(t), func(t *testing.T, s *stage) {
-		s.inject(sandbox.Fault{Kind: sandbox.LateRequest, On: sandbox.Placements, Delay: 4 * time.Second})
+		s.hideNextOrder()
 		require.ErrorIs(t, second(s.Place(t.Context(), "k", resting())), exchange.ErrOutcomeUnknown)
 		require.ErrorIs(t, second(s.Cancel(t.Context(), "k")), exchange.ErrOutcomeUnknown)
 		s.restart()

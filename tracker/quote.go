@@ -232,20 +232,21 @@ func (q *quoting) cancel(ctx context.Context) error {
 
 // ship prepares the changes, and sends them together.
 func (q *quoting) ship(ctx context.Context, changes []*change, round int) {
-	_ = forEach(changes, func(c *change) error {
-		p, err := q.client.Prepare(ctx, c.request)
-		if err == nil {
-			c.attempt = &attempt{Pending: p, Request: c.slot.want}
-			return nil
+	requests := make([]exchange.OrderRequest, len(changes))
+	for i, c := range changes {
+		requests[i] = c.request
+	}
+	pendings, errs := q.client.PrepareAll(ctx, requests)
+	q.mu.Lock()
+	for i, c := range changes {
+		if errs[i] == nil {
+			c.attempt = &attempt{Pending: pendings[i], Request: c.slot.want}
+			continue
 		}
-		q.mu.Lock()
-		defer q.mu.Unlock()
-		if old := detailsOf(err).Replaced; old.ID != "" {
-			q.observe(old)
-		}
-		q.finish(c, err, round)
-		return nil
-	})
+		q.observeReplaced(errs[i])
+		q.finish(c, errs[i], round)
+	}
+	q.mu.Unlock()
 	changes = slices.DeleteFunc(changes, func(c *change) bool { return c.attempt == nil })
 	if len(changes) == 0 {
 		return
@@ -271,9 +272,8 @@ func (q *quoting) finish(c *change, err error, round int) {
 	s, e := c.slot, c.slot.entry
 	replaces := c.request.Replaces != ""
 	notFound := replaces && errors.Is(err, exchange.ErrNotFound)
-	if notFound && e.orderLive() {
-		e.care.unsure = true
-		q.schedule(e)
+	if notFound {
+		q.doubtOrder(e.Order)
 	}
 	again := errors.Is(err, exchange.ErrStale) || (notFound && !e.live())
 	if again && round < maxTries {

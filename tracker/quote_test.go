@@ -2,6 +2,7 @@ package tracker_test
 
 import (
 	"errors"
+	"fmt"
 	"testing"
 	"time"
 
@@ -62,6 +63,36 @@ func TestAQuoteThatNoListShowsIsNotDoubled(t *testing.T) {
 			assert.Len(t, placed(s.venue), 1)
 		})
 	}
+}
+
+func TestAQuoteThatLookupsMissForMinutesIsNotTakenForEnded(t *testing.T) {
+	on(t, live(t), func(t *testing.T, s *stage) {
+		time.Sleep(10 * time.Second)
+		s.inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Delay: 9 * time.Minute})
+		for range 20 {
+			require.NoError(t, s.quote(0, quotes{"bid": resting()}))
+			time.Sleep(30 * time.Second)
+		}
+		assert.Len(t, placed(s.venue), 1)
+	})
+}
+
+func TestMovingALadderReadsListsAndNotEachOrder(t *testing.T) {
+	on(t, []string{"okx"}, func(t *testing.T, s *stage) {
+		ladder := func(top int) quotes {
+			want := quotes{}
+			for level := range 20 {
+				want[fmt.Sprint(level)] = bid("0.001", fmt.Sprint(top-10*level))
+			}
+			return want
+		}
+		require.NoError(t, s.quote(0, ladder(50_000)))
+		time.Sleep(10 * time.Second)
+		requests := s.venue.Requests().Total
+		require.NoError(t, s.quote(0, ladder(50_005)))
+		assert.LessOrEqual(t, s.venue.Requests().Total-requests, 6)
+		assert.Contains(t, s.showing(), "buy 0.001@49815")
+	})
 }
 
 func TestQuoteTopsUpOnlyWhatTheCallerHasCounted(t *testing.T) {
@@ -142,14 +173,14 @@ func TestANameThatHasExpiredIsStillNotRefilled(t *testing.T) {
 
 func TestANameInDoubtIsLeftAloneAndReported(t *testing.T) {
 	on(t, live(t), func(t *testing.T, s *stage) {
-		s.inject(sandbox.Fault{Kind: sandbox.LateRequest, On: sandbox.Placements, Delay: 4 * time.Second})
+		s.hideNextOrder()
 		require.ErrorIs(t, s.quote(0, quotes{"bid": resting()}), exchange.ErrOutcomeUnknown)
 		want := quotes{"bid": bid("0.01", "50100"), "ask": ask("0.01", "70000")}
 		err := s.quote(0, want)
 		require.ErrorIs(t, err, exchange.ErrOutcomeUnknown)
 		assert.ErrorContains(t, err, `quote "bid"`)
 		assert.NotContains(t, err.Error(), `"ask"`)
-		assert.Equal(t, []string{"sell 0.01@70000"}, s.showing())
+		assert.Equal(t, []string{"buy 0.01@50000", "sell 0.01@70000"}, s.showing())
 
 		time.Sleep(10 * time.Second)
 		require.NoError(t, s.quote(0, want))
@@ -159,7 +190,7 @@ func TestANameInDoubtIsLeftAloneAndReported(t *testing.T) {
 
 func TestANameInDoubtThatIsLeftOutIsCancelledWhenItShows(t *testing.T) {
 	on(t, live(t), func(t *testing.T, s *stage) {
-		s.inject(sandbox.Fault{Kind: sandbox.LateRequest, On: sandbox.Placements, Delay: 4 * time.Second})
+		s.hideNextOrder()
 		require.ErrorIs(t, s.quote(0, quotes{"bid": resting()}), exchange.ErrOutcomeUnknown)
 		require.ErrorIs(t, s.quote(0, nil), exchange.ErrOutcomeUnknown)
 		time.Sleep(20 * time.Second)

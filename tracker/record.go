@@ -128,9 +128,11 @@ func (a *attempt) mayBe(o exchange.Order) bool {
 	return sameLabel && o.Symbol == sent.Symbol && o.Side == sent.Side && o.ID != sent.Replaces
 }
 
-// is reports whether o can only be the new order of the attempt, as it has the random client id.
+// is reports whether o can only be the new order of the attempt, as it has the random client id. A replacement may
+// have been given the old order's label instead.
 func (a *attempt) is(o exchange.Order) bool {
-	return a.mayBe(o) && a.Request.ClientID == "" && o.ClientID != "" && o.Parent == ""
+	random := a.Request.ClientID == "" && a.Pending.Request().Replaces == ""
+	return random && a.mayBe(o) && o.ClientID != "" && o.Parent == ""
 }
 
 // later gives the later of two sightings of one order. Replies, events and lookups overtake one another, so an order

@@ -225,6 +225,14 @@ func (s *stage) deafen(d time.Duration) {
 	s.inject(sandbox.Fault{Kind: sandbox.Stall, On: sandbox.Streams, Delay: d})
 }
 
+// hideNextOrder lets the next order be placed, and leaves it in doubt for six seconds.
+func (s *stage) hideNextOrder() {
+	s.t.Helper()
+	s.deafen(6 * time.Second)
+	s.inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Delay: 6 * time.Second})
+	s.inject(sandbox.Fault{Kind: sandbox.DropReply, On: sandbox.Placements})
+}
+
 func (s *stage) place(key string, r exchange.OrderRequest) exchange.Order {
 	s.t.Helper()
 	o, err := s.Place(s.t.Context(), key, r)

@@ -184,7 +184,7 @@ func (t *Tracker) tend(ctx context.Context, e *entry) {
 // readOrder brings an entry's order up to date, if it is live.
 func (t *Tracker) readOrder(ctx context.Context, e *entry) error {
 	t.mu.Lock()
-	before, live := e.Order, e.orderLive()
+	before, live, attempts := e.Order, e.orderLive(), e.attempts
 	t.mu.Unlock()
 	if !live {
 		return nil
@@ -204,7 +204,7 @@ func (t *Tracker) readOrder(ctx context.Context, e *entry) error {
 		return err
 	default:
 		// If no amendment has crossed the lookup, its terms are the last word.
-		undisturbed := e.Attempt == nil && sameOffer(e.Order, before)
+		undisturbed := e.attempts == attempts && (e.Attempt == nil || e.inDoubt())
 		stale := !o.Updated.IsZero() && o.Updated.Before(e.Order.Updated)
 		if undisturbed && !stale {
 			e.Order = withOffer(e.Order, o)
@@ -303,7 +303,7 @@ func (t *Tracker) followOrders() {
 	follow(t, "orders", watch, func(o exchange.Order) error {
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		t.observe(o)
+		t.observeEvent(o)
 		return nil
 	}, t.ordersDue)
 }
