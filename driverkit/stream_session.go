@@ -61,6 +61,13 @@ func Dial(ctx context.Context, c *Conn, s *Socket, p Protocol, sink exchange.Str
 		return nil, Refuse(errors.ErrUnsupported, "this site has no host for the %s socket: set Config.StreamURL", s.Name)
 	}
 	d := &session{conn: c, declared: s, protocol: p, sink: sink}
+	ready := false
+	// This is deferred so that it also holds if Config.Observe panics.
+	defer func() {
+		if !ready && d.socket != nil {
+			d.Close()
+		}
+	}()
 	if err := d.connect(ctx); err != nil {
 		return nil, err
 	}
@@ -69,9 +76,9 @@ func Dial(ctx context.Context, c *Conn, s *Socket, p Protocol, sink exchange.Str
 		d.aging = time.AfterFunc(s.MaxAge, d.retire)
 	}
 	if err := d.ask(ctx, "log in", p.Login); err != nil {
-		d.Close()
 		return nil, err
 	}
+	ready = true
 	return d, nil
 }
 
@@ -176,7 +183,7 @@ func (d *session) decode(frame []byte) {
 	answer, err := d.protocol.Decode(frame, d.sink)
 	if err != nil {
 		fault := d.redact(&exchange.Error{Kind: exchange.ErrBadResponse, Message: err.Error()})
-		d.conn.http.Notice(d.endpoint("read frame", "WS", nil), fault)
+		d.notice("read frame", fault)
 		d.sink.Lost(nil, nil)
 		return
 	}
@@ -213,8 +220,14 @@ func (d *session) ended(cause error) {
 		return
 	}
 	e := d.redact(&exchange.Error{Kind: exchange.ErrUnavailable, Err: cause})
-	d.conn.http.Notice(d.endpoint("disconnect", "WS", nil), e)
+	d.notice("disconnect", e)
 	d.sink.Closed(e)
+}
+
+// notice reports what befell the connection. That runs the user's observer on the socket's goroutine, where nobody could
+// recover from its panic, so the panic goes to the Client.
+func (d *session) notice(op string, e *exchange.Error) {
+	flight.Catch(func() { d.conn.http.Notice(d.endpoint(op, "WS", nil), e) }, d.sink.Closed)
 }
 
 // redact gives a copy of e, if there is one, without the secrets that the exchange may have echoed.

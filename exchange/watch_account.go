@@ -7,6 +7,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/bourse/bourse/internal/flight"
 )
 
 // A live socket is no proof that nothing was lost, so each of the account's three feeds has a goroutine that audits it:
@@ -84,7 +86,7 @@ func (f *accountFeed[L]) polled() bool { return len(f.channels) == 0 }
 func (f *accountFeed[L]) startAudits(ctx context.Context, audit func(context.Context) error) {
 	f.watcher.streamListener = f
 	f.client.subscribe(&f.watcher, f.channels)
-	spawn(func() { f.run(ctx, audit) }, f.end)
+	go flight.Catch(func() { f.run(ctx, audit) }, f.end)
 }
 
 func (f *accountFeed[L]) failed() bool {

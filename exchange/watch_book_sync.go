@@ -37,7 +37,7 @@ func (f *bookFeed) start(ctx context.Context) {
 		f.watcher = watcher{streamListener: f, onBook: f.pushed}
 		f.client.subscribe(&f.watcher, []Channel{f.channel})
 	}
-	spawn(func() { f.run(ctx) }, f.end)
+	go flight.Catch(func() { f.run(ctx) }, f.end)
 }
 
 func (f *bookFeed) stop() { f.client.unsubscribe(&f.watcher) }

@@ -14,6 +14,8 @@ const (
 	// closeGrace is how long after a candle's end its closing push may take. Then it is read over REST, as it must be
 	// where the provider never says that a candle has closed.
 	closeGrace = 3 * time.Second
+	// candlePollEvery is slower than other polling, as some providers give a thousand candles for one.
+	candlePollEvery = 5 * time.Second
 	// candleLagTries is how often REST is asked to close a candle that a later one has followed.
 	candleLagTries = 7
 )
@@ -53,7 +55,7 @@ func (c *Client) checkWatchedCandles(q CandleQuery) error {
 func followCandles(out *output[Candle], m *Market, q CandleQuery) error {
 	l, stop := newMarketLoop(out, Topic{Stream: FeatureStreamCandles, Market: *m, Interval: q.Interval})
 	defer stop()
-	l.watcher.onCandle = l.pushed
+	l.watcher.onCandle, l.pace = l.pushed, candlePollEvery
 
 	q.Symbol = m.Symbol
 	f := &candleFollower{loop: l, market: m, query: q, next: q.Since, closing: time.AfterFunc(time.Hour, l.markGap)}

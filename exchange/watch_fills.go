@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/shopspring/decimal"
+
+	"github.com/bourse/bourse/internal/flight"
 )
 
 // Beside the audits, the feed of fills adds up each order's fills and holds them against the order's Filled. When they
@@ -106,7 +108,7 @@ func newFillFeed(c *Client, began time.Time) *fillFeed {
 func (f *fillFeed) start(ctx context.Context) {
 	f.client.streams.fills.Store(f)
 	f.startAudits(ctx, f.audit)
-	spawn(func() { f.chase(ctx) }, f.end)
+	go flight.Catch(func() { f.chase(ctx) }, f.end)
 }
 
 func (f *fillFeed) stop() {

@@ -8,7 +8,7 @@ import (
 
 const (
 	// inboxRows is how far a reader may fall behind before it has to catch up over REST.
-	inboxRows = 8192
+	inboxRows = 4096
 	// inboxNotices bounds the outages that wait to be told to a reader that has stalled.
 	inboxNotices = 16
 )

@@ -47,7 +47,7 @@ type link struct {
 func (c *Client) startLink(socket, lane string) *link {
 	l := &link{client: c, socket: socket, lane: lane, wake: make(chan struct{}, 1), wanted: make(map[address]*subscription)}
 	l.ctx, l.stop = context.WithCancel(context.Background())
-	spawn(l.run, l.refuseAll)
+	go flight.Catch(l.run, l.refuseAll)
 	return l
 }
 

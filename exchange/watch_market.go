@@ -13,7 +13,7 @@ import (
 
 // A loop of tickers, trades or candles takes what is pushed, and reads over REST on its own goroutine:
 //
-//   - every second, if the stream is polled;
+//   - at its pace, if the stream is polled;
 //   - after a gap, such as a new connection or an inbox that was full;
 //   - in its turn, while the socket is down;
 //   - in its turn, when the channel has been quiet. If that brings news, it subscribes again.
@@ -45,6 +45,7 @@ type marketLoop[T any] struct {
 	channels []Channel
 	watcher  watcher
 	follower follower[T]
+	pace     time.Duration // of polling
 
 	// subscribed and down are both false before the first connection's outcome. unmarked says that the gap of an outage
 	// has yet to be marked.
@@ -61,7 +62,7 @@ type marketLoop[T any] struct {
 // newMarketLoop gives a loop whose watcher has yet to be given its function for events. Call stop when it is over.
 func newMarketLoop[T any](out *output[T], topic Topic) (l *marketLoop[T], stop func()) {
 	box, stopWaking := newInbox[T](out.ctx)
-	l = &marketLoop[T]{inbox: box, out: out, channels: out.client.channels(topic)}
+	l = &marketLoop[T]{inbox: box, out: out, channels: out.client.channels(topic), pace: pollEvery}
 	l.watcher.streamListener = l
 	l.timer = time.AfterFunc(quietFor, func() {
 		l.alarm.Store(true)
@@ -174,7 +175,7 @@ func (l *marketLoop[T]) onAlarm() error {
 		_, failure = l.read(ctx)
 		if failure != nil && ctx.Err() == nil && !endsStream(failure) && !l.out.over {
 			l.interrupt(loopFailing, failure)
-			l.timer.Reset(max(pollEvery, l.pause.after(failure)))
+			l.timer.Reset(max(l.pace, l.pause.after(failure)))
 			return nil
 		}
 		if failure == nil {
@@ -192,7 +193,7 @@ func (l *marketLoop[T]) onAlarm() error {
 
 	switch {
 	case polled:
-		l.timer.Reset(pollEvery)
+		l.timer.Reset(l.pace)
 	case l.down.Load() || l.owed:
 		l.timer.Reset(checkEvery)
 	default:

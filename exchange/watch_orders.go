@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bourse/bourse/internal/flight"
 	"github.com/bourse/bourse/internal/num"
 )
 
@@ -91,7 +92,7 @@ func followOrders(out *output[Order], markets map[string]*Market) error {
 func (f *orderFeed) start(ctx context.Context) {
 	f.client.streams.orders.Store(f)
 	f.startAudits(ctx, f.audit)
-	spawn(func() { f.lookUp(ctx) }, f.end)
+	go flight.Catch(func() { f.lookUp(ctx) }, f.end)
 }
 
 func (f *orderFeed) stop() {

@@ -33,8 +33,8 @@ func watching[T any](ctx context.Context, c *Client, op string, run func(*output
 		if err == nil {
 			err = run(out)
 		}
-		if p, ok := errors.AsType[panicked](err); ok {
-			panic(p.value)
+		if p, ok := errors.AsType[flight.Panic](err); ok {
+			panic(p.Value)
 		}
 		if out.over {
 			return
@@ -198,23 +198,6 @@ func (b *backoff) next() time.Duration {
 func (b *backoff) after(err error) time.Duration {
 	b.pause = max(b.pause, firstBackoff)
 	return max(b.next(), asError(err).RetryAfter)
-}
-
-// panicked carries a panic of the user's own code, such as Config.Observe, from a goroutine of ours to the readers.
-type panicked struct{ value any }
-
-func (panicked) Error() string { return "a stream's goroutine panicked" }
-
-// spawn runs work on a new goroutine, and gives its panic, if any, to end.
-func spawn(work func(), end func(error)) {
-	go func() {
-		defer func() {
-			if value := recover(); value != nil {
-				end(panicked{value})
-			}
-		}()
-		work()
-	}()
 }
 
 // poke wakes whoever waits on a channel with room for one.

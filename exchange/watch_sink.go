@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"time"
+
+	"github.com/bourse/bourse/internal/flight"
 )
 
 // connection is one session of a link, and the StreamSink that its events go to.
@@ -239,6 +241,9 @@ func (conn *connection) Retire() {
 }
 
 func (conn *connection) Closed(cause error) {
+	if _, ok := errors.AsType[flight.Panic](cause); ok {
+		conn.link.refuseAll(cause)
+	}
 	h := conn.hub()
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -14,7 +14,7 @@ import (
 
 const (
 	// recentTrades is how many trades are asked for first. More are read only if these do not reach back far enough.
-	recentTrades = 100
+	recentTrades = 25
 	// rememberedTrades is how many ids, at least, are kept to drop repeats where trades are not numbered.
 	rememberedTrades = 4096
 	// tradeLagTries is how often REST is asked for trades that it does not have yet, before they are given up.
