@@ -76,7 +76,7 @@ type socketStage struct {
 	heard    []string
 }
 
-func onSocket(t *testing.T, test func(*socketStage)) {
+func onSocket(t *testing.T, test func(*testing.T, *socketStage)) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &socketStage{t: t, dialled: make(chan net.Conn), closed: make(chan struct{})}
 		s.answer = func(words []string) []string { return []string{"ok " + words[1]} }
@@ -95,7 +95,7 @@ func onSocket(t *testing.T, test func(*socketStage)) {
 			transport.CloseIdleConnections()
 			assert.NoError(t, server.Close())
 		})
-		test(s)
+		test(t, s)
 	})
 }
 
@@ -181,7 +181,7 @@ func (s *socketStage) open(declared driverkit.Socket) exchange.StreamSession {
 var twoChannels = make([]exchange.Channel, 2)
 
 func TestARequestWaitsForAllItsOwnAnswers(t *testing.T) {
-	onSocket(t, func(s *socketStage) {
+	onSocket(t, func(t *testing.T, s *socketStage) {
 		s.answer = func([]string) []string { return []string{"ok 7", "ok 1", "data early"} }
 		session := s.open(driverkit.Socket{})
 		time.AfterFunc(3*time.Second, func() { _ = s.peer.Write(context.Background(), websocket.MessageText, []byte("ok 1")) })
@@ -196,7 +196,7 @@ func TestARequestWaitsForAllItsOwnAnswers(t *testing.T) {
 
 func TestRequestsArePacedAndAConnectionRetiresAtItsLimits(t *testing.T) {
 	for _, declared := range []driverkit.Socket{{Pause: time.Second, MaxRequests: 3}, {Pause: time.Second, MaxAge: 1500 * time.Millisecond}} {
-		onSocket(t, func(s *socketStage) {
+		onSocket(t, func(t *testing.T, s *socketStage) {
 			session, began := s.open(declared), time.Now()
 			for range 3 {
 				assert.Empty(t, s.events())
@@ -209,12 +209,12 @@ func TestRequestsArePacedAndAConnectionRetiresAtItsLimits(t *testing.T) {
 }
 
 func TestAQuietLinkLivesOnPongsAndADeadOneEnds(t *testing.T) {
-	onSocket(t, func(s *socketStage) {
+	onSocket(t, func(t *testing.T, s *socketStage) {
 		s.open(driverkit.Socket{})
 		time.Sleep(10 * time.Minute)
 		assert.Empty(t, s.events())
 	})
-	onSocket(t, func(s *socketStage) {
+	onSocket(t, func(t *testing.T, s *socketStage) {
 		s.answer = func([]string) []string { return nil }
 		s.open(driverkit.Socket{Ping: "ping"})
 		time.Sleep(29 * time.Second)
@@ -226,7 +226,7 @@ func TestAQuietLinkLivesOnPongsAndADeadOneEnds(t *testing.T) {
 }
 
 func TestAnUnreadableFrameIsALossAndALongOneEndsTheConnection(t *testing.T) {
-	onSocket(t, func(s *socketStage) {
+	onSocket(t, func(t *testing.T, s *socketStage) {
 		s.open(driverkit.Socket{MaxFrame: 100_000})
 		s.push("data 1", "garbage", "", "data 2"+strings.Repeat(" ", 99_000), "data 3"+strings.Repeat(" ", 100_000))
 		time.Sleep(time.Minute)
@@ -235,7 +235,7 @@ func TestAnUnreadableFrameIsALossAndALongOneEndsTheConnection(t *testing.T) {
 }
 
 func TestNoSecretLeavesASocketThoughTheServerEchoesIt(t *testing.T) {
-	onSocket(t, func(s *socketStage) {
+	onSocket(t, func(t *testing.T, s *socketStage) {
 		var told []string
 		s.config.Observe = func(_ context.Context, e exchange.Event) {
 			s.locked(func() { told = append(told, fmt.Sprint(e.Op, ": ", e.Err)) })
@@ -265,7 +265,7 @@ func TestARefusedHandshakeIsClassifiedAndNeverFollowed(t *testing.T) {
 		http.StatusFound: exchange.ErrUnavailable, http.StatusForbidden: exchange.ErrPermission,
 		http.StatusTooManyRequests: exchange.ErrRateLimited, http.StatusServiceUnavailable: exchange.ErrUnavailable,
 	} {
-		onSocket(t, func(s *socketStage) {
+		onSocket(t, func(t *testing.T, s *socketStage) {
 			requests := 0
 			s.handshake = func(w http.ResponseWriter, _ *http.Request) {
 				requests++
@@ -293,7 +293,7 @@ func (w wrappingTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 }
 
 func TestASocketOpensThroughATransportThatWrapsBodies(t *testing.T) {
-	onSocket(t, func(s *socketStage) {
+	onSocket(t, func(t *testing.T, s *socketStage) {
 		s.config.HTTPClient.Transport = wrappingTransport{s.config.HTTPClient.Transport}
 		session := s.open(driverkit.Socket{})
 		require.NoError(t, session.Unsubscribe(t.Context(), nil))

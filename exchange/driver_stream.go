@@ -77,9 +77,10 @@ type StreamSession interface {
 
 // StreamSink takes the events of one connection, in the order in which they came. The [Client] implements it.
 //
-// Only Market ever waits. The name and market of an event are those of its [Channel]; an event for no channel is
-// dropped. The sink keeps no byte slice and no BookUpdate, so they may point into a buffer that is used again.
-// Symbol may be left empty on public events. On an Order or a Fill it is the market's ID.
+// Only Market ever waits, and so does an order or a fill on a market that is new to the list. The name and market of an
+// event are those of its [Channel]; an event for no channel is dropped. The sink keeps no byte slice and no BookUpdate,
+// so they may point into a buffer that is used again. Symbol may be left empty on public events. On an Order or a Fill
+// it is the market's ID.
 type StreamSink interface {
 	// Market finds a market by its ID or its symbol. It loads the list again if it must, so it fails only for what is
 	// no market of this provider's, such as a derivative, or if the list cannot be had.

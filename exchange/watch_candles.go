@@ -86,8 +86,8 @@ func (f *candleFollower) catchUp() error {
 func (f *candleFollower) take(k Candle) error {
 	var pause backoff
 	for try := 0; f.skips(k); try++ {
-		// With no candle left open, what REST does not have is an interval in which nothing traded.
-		if try > 0 && f.open.Time.IsZero() {
+		// Unless a candle with trades is left open, what REST does not have is an interval in which nothing traded.
+		if try > 0 && f.open.Volume.IsZero() {
 			break
 		}
 		if try == candleLagTries {
@@ -195,6 +195,7 @@ func (f *candleFollower) read(ctx context.Context) (missed bool, err error) {
 
 // readRange gives the candles of a query. If it follows a gap, the first of them says where the gap ends.
 func (f *candleFollower) readRange(ctx context.Context, q CandleQuery, afterGap bool) (missed bool, err error) {
+	var previous time.Time
 	for k, err := range f.loop.out.client.Candles(ctx, q) {
 		if err != nil {
 			return missed, err
@@ -205,9 +206,12 @@ func (f *candleFollower) readRange(ctx context.Context, q CandleQuery, afterGap 
 			}
 		}
 		afterGap = false
-		if !f.open.Time.IsZero() && k.Time.After(f.open.Time) {
-			break // the one before is not closed yet, and must be before this one is given
+		// The open candle must close before a later one is given, unless it was an empty one that REST leaves out.
+		leftOut := !previous.Equal(f.open.Time) && f.open.Volume.IsZero()
+		if !f.open.Time.IsZero() && k.Time.After(f.open.Time) && !leftOut {
+			break
 		}
+		previous = k.Time
 		traded, err := f.give(k)
 		missed = missed || traded
 		if err != nil {

@@ -31,13 +31,18 @@ type ledgerLoop[T any] struct {
 	since   time.Time
 	// floors are by scope: a market's Symbol, or AllMarkets where one list has them all. One that is missing is since.
 	floors map[string]time.Time
+	// recent is like floors, but makes no allowance for ListInfo.Lag.
+	recent map[string]time.Time
 	behind bool
 	// spills counts the rows that found no room.
 	spills int
 }
 
 func newLedgerLoop[T any](box *inbox[T], markets map[string]*Market, since time.Time) ledgerLoop[T] {
-	return ledgerLoop[T]{inbox: box, markets: markets, since: since, floors: make(map[string]time.Time), behind: true}
+	return ledgerLoop[T]{
+		inbox: box, markets: markets, since: since, behind: true,
+		floors: make(map[string]time.Time), recent: make(map[string]time.Time),
+	}
 }
 
 func (l *ledgerLoop[T]) ledger() *ledgerLoop[T] { return l }
@@ -47,10 +52,6 @@ func (l *ledgerLoop[T]) wants(symbol string) bool {
 }
 
 func (l *ledgerLoop[T]) floor(scope string) time.Time { return laterOf(l.since, l.floors[scope]) }
-
-func (l *ledgerLoop[T]) raiseFloor(scope string, to time.Time) {
-	l.floors[scope] = laterOf(l.floors[scope], to)
-}
 
 // enqueue puts a row in the inbox. If there is no room there or in its memory, the loop falls behind.
 func (l *ledgerLoop[T]) enqueue(row T, remembered int) bool {
@@ -116,8 +117,11 @@ func (f *ledgerFeed[T, L]) scopesOf(markets map[string]*Market) []string {
 	return slices.Sorted(maps.Keys(markets))
 }
 
-// lowestFloor gives the time from which to read a list for some loops, or false if none of them wants it.
-func (f *ledgerFeed[T, L]) lowestFloor(loops []L, scope string, own bool, now time.Time) (from time.Time, wanted bool) {
+// readFrom gives the time from which to read a list for some loops, or false if none of them wants it.
+//
+// That is their lowest floor. But where a list has a Lag, the floor is so far back that every audit would read the same
+// rows many times over, so only one in each Lag goes down to it.
+func (f *ledgerFeed[T, L]) readFrom(loops []L, scope string, own bool, now time.Time) (from time.Time, wanted bool) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	for _, reader := range loops {
@@ -129,6 +133,9 @@ func (f *ledgerFeed[T, L]) lowestFloor(loops []L, scope string, own bool, now ti
 		if !own && l.floors[scope].IsZero() && f.list.Keeps > 0 {
 			// A market that has only now been pointed to was not traded as long ago as the loop began.
 			floor = laterOf(floor, now.Add(-f.list.Keeps))
+		}
+		if !own && now.Sub(floor) < listLag+2*f.list.Lag {
+			floor = laterOf(floor, l.recent[scope])
 		}
 		from, wanted = sooner(from, floor), true
 	}
@@ -169,12 +176,14 @@ func (f *ledgerFeed[T, L]) readList(ctx context.Context, r ledgerReading[T, L]) 
 	var from time.Time
 	err := insist(ctx, func() error {
 		var wanted bool
-		from, wanted = f.lowestFloor(r.loops, r.scope, r.own, began)
+		from, wanted = f.readFrom(r.loops, r.scope, r.own, began)
 		if !wanted {
 			return errNoneKeepingUp
 		}
 		count := 0
-		return r.rows(HistoryQuery{Symbol: r.scope, Since: from}, func(row T) error {
+		// An open end would reach hours ahead, and a crowded range is read again each time that it is halved.
+		q := HistoryQuery{Symbol: r.scope, Since: from, Until: laterOf(from, began).Add(f.client.info.Recovery.Tolerance + listLag)}
+		return r.rows(q, func(row T) error {
 			if err := r.visit(row); err != nil {
 				return err
 			}
@@ -183,11 +192,11 @@ func (f *ledgerFeed[T, L]) readList(ctx context.Context, r ledgerReading[T, L]) 
 				return nil
 			}
 			// Rows come oldest first, so a long reading need not be remembered whole, nor begun again after a failure.
-			return f.raiseFloors(r, sooner(r.time(row).Add(-f.list.Lag), f.settledBefore(ctx, began)))
+			return f.raiseFloors(r, from, sooner(r.time(row).Add(-f.list.Lag), f.settledBefore(ctx, began)))
 		})
 	})
 	if err == nil {
-		err = f.raiseFloors(r, f.settledBefore(ctx, began))
+		err = f.raiseFloors(r, from, f.settledBefore(ctx, began))
 	}
 	return f.judgeReading(r, err, spanText(from, began))
 }
@@ -220,16 +229,21 @@ func (c *Client) isGone(symbol string) bool {
 	return m == nil || !m.Active
 }
 
-func (f *ledgerFeed[T, L]) raiseFloors(r ledgerReading[T, L], to time.Time) error {
+// raiseFloors notes that a reading has seen every row between two times.
+func (f *ledgerFeed[T, L]) raiseFloors(r ledgerReading[T, L], from, to time.Time) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	err := errNoneKeepingUp
 	for _, reader := range r.loops {
 		l := reader.ledger()
-		if l.wants(r.scope) && (r.own || !l.behind) {
-			l.raiseFloor(r.scope, to)
+		if !l.wants(r.scope) || (l.behind && !r.own) {
+			continue
+		}
+		err = nil
+		l.recent[r.scope] = laterOf(l.recent[r.scope], to.Add(f.list.Lag))
+		if l.floors[r.scope].IsZero() || !from.After(l.floor(r.scope)) {
+			l.floors[r.scope] = laterOf(l.floors[r.scope], to)
 			r.forget(reader)
-			err = nil
 		}
 	}
 	return err

@@ -60,7 +60,7 @@ func (l *link) run() {
 	}()
 	var pause backoff
 	for {
-		err := l.connect()
+		err := insist(l.ctx, l.connect)
 		if endsStream(err) {
 			l.refuseAll(err)
 			return

@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -70,8 +71,8 @@ func newMarketLoop[T any](out *output[T], topic Topic) (l *marketLoop[T], stop f
 	})
 	return l, func() {
 		stopWaking()
-		l.timer.Stop()
 		out.client.unsubscribe(&l.watcher)
+		l.timer.Stop()
 	}
 }
 
@@ -234,9 +235,16 @@ type tickerFollower struct {
 func followTicker(out *output[Ticker], m *Market) error {
 	l, stop := newMarketLoop(out, Topic{Stream: FeatureStreamTicker, Market: *m})
 	defer stop()
-	// Both connections of a handover may push at once, so the order is judged under the inbox's lock and again by take.
+	// Both connections of a handover may push at once.
+	var mu sync.Mutex
+	var newest time.Time
 	l.watcher.onTicker = func(t Ticker) {
-		l.replace(t, func(waiting Ticker) bool { return t.Time.IsZero() || !t.Time.Before(waiting.Time) })
+		mu.Lock()
+		defer mu.Unlock()
+		if t.Time.IsZero() || !t.Time.Before(newest) {
+			newest = laterOf(newest, t.Time)
+			l.replace(t, func(Ticker) bool { return true })
+		}
 	}
 	return l.run(&tickerFollower{out: out, market: m})
 }
@@ -258,7 +266,9 @@ func (f *tickerFollower) read(ctx context.Context) (bool, error) {
 	if !t.Time.IsZero() {
 		asOf = t.Time
 	}
-	missed := !sameNumber(t.Last, f.last.Last) || !sameNumber(t.Bid, f.last.Bid) || !sameNumber(t.Ask, f.last.Ask)
+	// The rest of a ticker also changes as old trades leave its 24 hours, which is not pushed.
+	missed := !sameNumber(t.Last, f.last.Last) || !sameNumber(t.Bid, f.last.Bid) || !sameNumber(t.Ask, f.last.Ask) ||
+		num.Cmp(t.Volume, f.last.Volume) > 0
 	return missed, f.give(t, asOf)
 }
 

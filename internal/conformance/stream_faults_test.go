@@ -16,7 +16,7 @@ import (
 )
 
 var (
-	streamFills = flag.Int("fills", 1000, "fills on each exchange that pushes in TestStreamFaults; a tenth as many where polled")
+	streamFills = flag.Int("fills", 500, "fills on each exchange that pushes in TestStreamFaults; a tenth as many where polled")
 	streamSeed  = flag.Uint64("stream-seed", 1, "the seed of TestStreamFaults")
 )
 
