@@ -51,7 +51,8 @@ const (
 	FeatureBatch Feature = "batch"
 )
 
-// The streams that the provider pushes. Without its feature a Watch method still works, by polling.
+// The streams that the provider pushes. Without its feature a Watch method still works, by polling; or for fills, where
+// orders are pushed, by reading them when an order shows that there are new ones.
 const (
 	FeatureStreamBook     Feature = "stream-book"
 	FeatureStreamTicker   Feature = "stream-ticker"

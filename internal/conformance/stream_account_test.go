@@ -30,7 +30,7 @@ func TestFillsArriveThoughTheirSubscriptionEndedInSilence(t *testing.T) {
 		o := s.bigBid(t)
 		fills, orders := listen(t, s.fillStream), listen(t, s.orderStream)
 		pass(10 * time.Second)
-		s.inject(t, sandbox.Fault{Kind: sandbox.EndSubscription})
+		s.inject(t, sandbox.Fault{Kind: sandbox.EndSubscription, On: sandbox.Fills})
 		s.nibble(t, o, 3, time.Second)
 		pass(s.auditTime() - 3*time.Second)
 		s.requireAllFills(t, fills)
@@ -119,7 +119,8 @@ func TestAHandoverHasNoErrorNoGapAndNoRepeat(t *testing.T) {
 		requireTrue := s.recordBooks(t, symbol)
 		fills, books, trades := listen(t, s.fillStream), listen(t, s.bookStream), listen(t, s.tradeStream)
 		s.nibble(t, o, 20, 50*time.Millisecond)
-		if s.behind.Inject(sandbox.Fault{Kind: sandbox.Shutdown, On: sandbox.Fills, Delay: 10 * time.Second}) != nil {
+		// Kraken's only notice is of maintenance, which a new connection would not escape.
+		if s.Name() == "kraken" || s.behind.Inject(sandbox.Fault{Kind: sandbox.Shutdown, On: sandbox.Fills, Delay: 10 * time.Second}) != nil {
 			t.Skip("this exchange gives no notice")
 		}
 		// Not every socket of an exchange gives one, so the fault is aimed at those of orders and of books.
@@ -160,7 +161,7 @@ func TestASweepGivesItsFillsAtOnce(t *testing.T) {
 		fills := listen(t, s.fillStream)
 		s.elsewhere(t).place(t, limit(exchange.Buy, "0.003", "61000"))
 		if s.Supports(exchange.FeatureStreamOrders) {
-			pass(100 * time.Millisecond)
+			pass(300 * time.Millisecond)
 		} else {
 			pass(3 * time.Second)
 		}

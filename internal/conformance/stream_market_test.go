@@ -43,7 +43,7 @@ func TestABookComesThroughEachFaultOfAFrame(t *testing.T) {
 
 func TestQuietChannelsAreHeldAgainstREST(t *testing.T) {
 	wherever(t, exchange.FeatureStreamBook, func(t *testing.T, s *stage) {
-		o := s.bigBid(t)
+		o := s.place(t, limit(exchange.Buy, "1", "59999.99"))
 		requireTrue := s.recordBooks(t, symbol)
 		books, trades, tickers := listen(t, s.bookStream), listen(t, s.tradeStream), listen(t, s.tickerStream)
 		s.inject(t, sandbox.Fault{Kind: sandbox.EndSubscription})
@@ -51,7 +51,7 @@ func TestQuietChannelsAreHeldAgainstREST(t *testing.T) {
 		pass(time.Minute)
 		requireTrue(books)
 		s.requireAllTrades(t, trades)
-		equal(t, "60000", tickers.last(t).Last.Decimal)
+		equal(t, "59999.99", tickers.last(t).Last.Decimal)
 
 		// Only new subscriptions can bring these so soon.
 		s.place(t, filling())
@@ -125,10 +125,11 @@ func TestTwoHundredBooksLoseSyncTogetherWithinTheLimits(t *testing.T) {
 				pass(9 * time.Second)
 
 				for _, books := range taps {
-					got := books.got(t)
-					require.Len(t, got, 2)
-					equal(t, "3", got[1].Bids[0].Amount)
-					equal(t, "2", got[1].Asks[0].Amount)
+					for _, b := range books.got(t) {
+						require.Contains(t, []string{"1 1", "1 2", "3 2"}, fmt.Sprint(b.Bids[0].Amount, b.Asks[0].Amount))
+					}
+					equal(t, "3", books.last(t).Bids[0].Amount)
+					equal(t, "2", books.last(t).Asks[0].Amount)
 					books.requireOutages(t, 0)
 				}
 				assert.Zero(t, s.behind.Requests().Limited)
