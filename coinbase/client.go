@@ -75,7 +75,7 @@ func info() exchange.Info {
 			exchange.FeatureGTC, exchange.FeatureIOC, exchange.FeatureFOK, exchange.FeatureMemo, exchange.FeatureWithdrawClientID,
 			exchange.FeatureStopLimit, exchange.FeatureAmend,
 			exchange.FeatureStreamBook, exchange.FeatureStreamTicker, exchange.FeatureStreamTrades, exchange.FeatureStreamCandles,
-			exchange.FeatureStreamOrders, exchange.FeatureStreamFills, exchange.FeatureStreamBalances,
+			exchange.FeatureStreamOrders, exchange.FeatureStreamBalances,
 		},
 		Intervals:       periods.Intervals(),
 		ClientIDLength:  maxClientID,
