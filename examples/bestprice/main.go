@@ -75,5 +75,5 @@ func setScene(box *sandbox.Server, names []string) error {
 			return err
 		}
 	}
-	return box.Exchange("coinex").Inject(sandbox.Fault{Kind: sandbox.Down, Times: -1})
+	return box.Exchange("coinbase").Inject(sandbox.Fault{Kind: sandbox.Down, Times: -1})
 }
