@@ -208,7 +208,8 @@ func (s *session) balancesTopic(p *params) front.Topic {
 	topic := front.Topic{Events: front.BalanceEvents, Event: func(e *engine.Event) {
 		for _, b := range e.Balances {
 			if b.Account == engine.Trading && !b.Delta.IsZero() && e.Seq > covered {
-				push("update", []ledgerEntry{{spellID('L', e.Seq), stamp(e.Time), b.Asset, "currency", "spot", "main", number(b.Delta), total(b.Balance)}})
+				entry := ledgerEntry{spellID('L', e.Seq), stamp(e.Time), b.Asset, "currency", "spot", "main", number(b.Delta), total(b.Balance)}
+				push("update", []ledgerEntry{entry})
 			}
 		}
 	}}

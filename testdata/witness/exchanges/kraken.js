@@ -19,16 +19,19 @@ const pairs = ok({
 // The recordings are cut short of their count, so a later page is empty.
 const firstPage = (sample, list) => ({ body }) => (new URLSearchParams(body).has('ofs') ? ok({ [list]: {}, count: 0 }) : sample);
 
-// ccxt joins an order's events only if each names the symbol, and Kraken's later ones do not. This supplies it.
+// ccxt joins an order's events only if each names the symbol, and Kraken's later ones do not. It also dates an order by
+// its latest event. This gives each event the symbol and the time of the first.
 class Kraken extends require('ccxt').pro.kraken {
-  symbolsOfOrders = new Map();
+  firstEvents = new Map();
 
   handleOrders(client, message, subscription) {
+    const events = [];
     for (const event of message.data ?? []) {
-      event.symbol ??= this.symbolsOfOrders.get(event.order_id);
-      this.symbolsOfOrders.set(event.order_id, event.symbol);
+      const first = this.firstEvents.get(event.order_id) ?? event;
+      this.firstEvents.set(event.order_id, first);
+      events.push({ ...event, symbol: first.symbol, timestamp: first.timestamp });
     }
-    super.handleOrders(client, message, subscription);
+    super.handleOrders(client, { ...message, data: events }, subscription);
   }
 }
 
