@@ -17,6 +17,26 @@ type Request struct {
 	Body   []byte
 	Header http.Header
 	Time   time.Time // the provider's clock, as best known
+
+	// Explain, if set, is told the text that was signed, for a person to compare with the vendor's page. Where the
+	// secret is a part of that text, [Mask] stands in its place. What the request itself carries is not masked.
+	// A Signer need not call it.
+	Explain func(text string)
+}
+
+// Mask stands for a secret in the text that Request.Explain is told.
+const Mask = "********"
+
+// Signed is how a Signer calls Explain. With no Explain it does nothing, and allocates nothing.
+func (r *Request) Signed(parts ...[]byte) {
+	if r.Explain == nil {
+		return
+	}
+	var text []byte
+	for _, part := range parts {
+		text = append(text, part...)
+	}
+	r.Explain(string(text))
 }
 
 // SetHeader sets a header, making the Header map if there is none.

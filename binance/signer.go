@@ -58,6 +58,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		if err != nil {
 			return err
 		}
+		r.Signed(payload)
 		r.Query = string(whole[len(payload):])
 		*buf = whole
 		if cap(whole) <= maxPooled {

@@ -29,6 +29,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		if err != nil {
 			return driverkit.Unsignable(err)
 		}
+		r.Signed(signed, []byte(auth.Mask))
 		r.SetHeader("Apiid", c.Key)
 		r.SetHeader("Timestamp", timestamp)
 		r.SetHeader("Sign", digest(append(signed, c.Secret...)))

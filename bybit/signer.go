@@ -53,6 +53,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		default:
 			text = []byte(timestamp + c.Key + window + string(r.Body))
 		}
+		r.Signed(text)
 		signature, err := sign(text)
 		if err != nil {
 			return err

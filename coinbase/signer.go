@@ -68,6 +68,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		encode := base64.RawURLEncoding.AppendEncode
 		token := encode(make([]byte, 0, 1024), driverkit.JSON(header))
 		token = encode(append(token, '.'), driverkit.JSON(claims))
+		r.Signed(token)
 		signature, err := sign(token)
 		if err != nil {
 			return err

@@ -56,7 +56,9 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		if !utf8.Valid(signed) { // JSON would carry other bytes than those signed
 			return driverkit.Unsignable(errors.New("a parameter is not UTF-8 text"))
 		}
-		sum := md5.Sum(append(append(signed, "secret_key="...), c.Secret...))
+		signed = append(signed, "secret_key="...)
+		r.Signed(signed, []byte(auth.Mask))
+		sum := md5.Sum(append(signed, c.Secret...))
 
 		if r.Method == http.MethodPost || (r.Method == http.MethodPut && len(r.Body) > 0) {
 			r.Query, r.Body = "", asJSON(params)

@@ -122,6 +122,16 @@ func (c *Client) depositAddress(ctx context.Context, asset, network string) (Add
 	return a, nil
 }
 
+// CheckWithdrawal gives the network that Withdraw would use, with its fee, or else the error with which Withdraw would
+// refuse the request before sending it. It sends nothing, and does not look at the balance or the address's form.
+func (c *Client) CheckWithdrawal(ctx context.Context, r WithdrawRequest) (Network, error) {
+	n, err := c.checkWithdrawal(ctx, &r)
+	if err != nil {
+		return Network{}, c.fail("check withdrawal", err)
+	}
+	return n, nil
+}
+
 // Withdraw sends funds out of the exchange. It has the three results of PlaceOrder, with no Pending.
 //
 // With ErrOutcomeUnknown it still gives the Transfer's ClientID, or its ID, where the provider allows: look for that in

@@ -48,7 +48,9 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 			addNonce(r, isJSON, nonce, c.Passphrase)
 		}
 
-		digest := sha256.Sum256(append([]byte(nonce), r.Body...))
+		hashed := append([]byte(nonce), r.Body...)
+		r.Signed([]byte(r.Path), []byte(" + SHA256("), hashed, []byte(")"))
+		digest := sha256.Sum256(hashed)
 		mac := hmac.New(sha512.New, secret)
 		mac.Write(append([]byte(r.Path), digest[:]...))
 		r.SetHeader("Api-Key", c.Key)

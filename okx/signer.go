@@ -46,8 +46,10 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		if r.Query != "" {
 			signed = append(append(signed, '?'), r.Query...)
 		}
+		signed = append(signed, r.Body...)
+		r.Signed(signed)
 		mac := hmac.New(sha256.New, secret)
-		mac.Write(append(signed, r.Body...))
+		mac.Write(signed)
 
 		r.SetHeader(keyHeader, c.Key)
 		r.SetHeader(passphraseHeader, c.Passphrase)

@@ -36,10 +36,17 @@ type tokenRequest struct {
 	Signature string          `json:"signature"`
 }
 
+// NewTokenSigner gives the signer of the request for a token, which writes that request's body. A [Client] has its own.
+func NewTokenSigner(c auth.Credentials, opts ...Option) auth.Signer {
+	return tokenSigner(c, driverkit.Apply(options{}, opts))
+}
+
 // tokenSigner writes the body of the token request, afresh for each attempt.
 func tokenSigner(c auth.Credentials, o options) auth.Signer {
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
-		r.Body = tokenBody(c, strconv.FormatInt(r.Time.Unix(), 10), o)
+		timestamp := strconv.FormatInt(r.Time.Unix(), 10)
+		r.Signed([]byte(c.Key), []byte(timestamp), []byte(auth.Mask))
+		r.Body = tokenBody(c, timestamp, o)
 		return nil
 	})
 }

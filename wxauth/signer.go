@@ -3,6 +3,7 @@ package wxauth
 import (
 	"context"
 	"encoding/binary"
+	"encoding/hex"
 	"strconv"
 	"time"
 
@@ -25,7 +26,11 @@ func NewSigner(key *Key) auth.Signer {
 			at = time.Now()
 		}
 		public := key.public
-		signature := key.sign(binary.BigEndian.AppendUint64(public[:], uint64(at.UnixMilli())))
+		signed := binary.BigEndian.AppendUint64(public[:], uint64(at.UnixMilli()))
+		if r.Explain != nil {
+			r.Explain("0x" + hex.EncodeToString(signed)) // these bytes are no text
+		}
+		signature := key.sign(signed)
 		r.SetHeader("Timestamp", strconv.FormatInt(at.UnixMilli(), 10))
 		r.SetHeader("Signature", base58.Encode(signature[:]))
 		return nil
