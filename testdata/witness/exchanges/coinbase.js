@@ -49,7 +49,6 @@ module.exports = {
     withdrawals: (ccxt, q) => ccxt.fetchWithdrawals(q.asset, undefined, undefined, crypto),
   },
   lacks: {
-    watchFills: 'Coinbase pushes no fills, and ccxt does not read them after an order event.',
     watchBalances: 'Coinbase pushes no balances, and ccxt does not read them after an order event.',
   },
   differences: {
@@ -119,6 +118,7 @@ module.exports = {
       // ccxt takes this one for a deposit, since the amount that arrives is positive.
       fetch: (ccxt) => ccxt.fetchDepositsWithdrawals('USDC'),
       replies: { ...wallet('USDC'), [transactions]: ({ sample }) => ({ data: [JSON.parse(sample('v2_send')).data] }) },
+      differences: { '* tx_id': "It has no hash yet. ccxt repeats the transaction's own id." },
     },
     {
       name: 'a deposit that is called a send', call: 'deposits', asset: 'BTC', now: '2024-03-30T00:00:00Z',
