@@ -8,6 +8,7 @@ import (
 	"io"
 	"net/http"
 	"regexp"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -201,13 +202,15 @@ func editReplies(edit func(body []byte) []byte, spared string) middlebox {
 }
 
 func TestMaintenanceIsNotTheCallersFault(t *testing.T) {
-	tried := new(atomic.Int64)
-	t.Cleanup(func() { assert.Positive(t, tried.Load()) })
+	hasTheCode := func(name string) bool {
+		_, listed := codesOf(name).Meaning("-1013", "Market is closed.")
+		return listed
+	}
+	require.True(t, slices.ContainsFunc(exchanges, hasTheCode))
 	everywhere(t, func(t *testing.T, s *stage) {
-		if _, listed := codesOf(s.Name()).Meaning("-1013", "Market is closed."); !listed {
+		if !hasTheCode(s.Name()) {
 			return
 		}
-		tried.Add(1)
 		ended := s.place(t, filling())
 		require.NoError(t, s.behind.SetBalance("USDT", dec("0")))
 		err := s.reworded(t, "-1013", "Market is closed.", func() error { return second(s.PlaceOrder(t.Context(), resting())) })
