@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -112,7 +113,7 @@ type rig struct {
 	*bybit.Client
 	*testkit.Mock
 	now  time.Time
-	last exchange.Event
+	last atomic.Pointer[exchange.Event]
 }
 
 func newRig(t *testing.T, change func(*exchange.Config), opts ...bybit.Option) *rig {
@@ -120,7 +121,7 @@ func newRig(t *testing.T, change func(*exchange.Config), opts ...bybit.Option) *
 	r := &rig{Mock: dialect.Mock(t, listing("BTC"), listing("ETH"), listing("XRP")), now: monday}
 	cfg := r.Config()
 	cfg.Now = func() time.Time { return r.now }
-	cfg.Observe = func(_ context.Context, e exchange.Event) { r.last = e }
+	cfg.Observe = func(_ context.Context, e exchange.Event) { r.last.Store(&e) }
 	r.Answer(dialect.Clock, func(testkit.Seen) string { return dialect.Time(cfg.Now()) })
 	r.Reply(dialect.Lookup, list())
 	if change != nil {
@@ -218,7 +219,7 @@ func TestPublishedLimits(t *testing.T) {
 		"1 of 20 in 1s, urgent; " + shared + ", urgent": func() error { return r.CancelAll(ctx, btc) },
 	} {
 		_ = call()
-		assert.Equal(t, want, testkit.Draws(r.last.Costs), r.last.Op)
+		assert.Equal(t, want, testkit.Draws(r.last.Load().Costs), r.last.Load().Op)
 	}
 }
 
@@ -230,7 +231,7 @@ func TestTheUsageHeaderCountsDown(t *testing.T) {
 	})
 	_, err := r.Balances(ctx)
 	require.NoError(t, err)
-	assert.Equal(t, "12 of 50 in 1s", testkit.Draws(r.last.Used))
+	assert.Equal(t, "12 of 50 in 1s", testkit.Draws(r.last.Load().Used))
 }
 
 func TestAnOrdersWindowNeverPassesItsDeadline(t *testing.T) {
