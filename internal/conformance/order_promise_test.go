@@ -234,7 +234,8 @@ func (s *stage) lose(t *testing.T, r exchange.OrderRequest) *exchange.Error {
 }
 
 // requireProofAfter demands that a Pending is unknown for a margin after its deadline, and says when that will end.
-func (s *stage) requireProofAfter(t *testing.T, p exchange.Pending, margin time.Duration) *exchange.Error {
+// It gives the code that the proof keeps of the first answer.
+func (s *stage) requireProofAfter(t *testing.T, p exchange.Pending, margin time.Duration) string {
 	t.Helper()
 	time.Sleep(time.Until(p.Deadline().Add(margin - time.Second)))
 	_, err := s.Resolve(t.Context(), reread(t, p))
@@ -242,7 +243,7 @@ func (s *stage) requireProofAfter(t *testing.T, p exchange.Pending, margin time.
 	time.Sleep(errorOf(t, err).RetryAfter)
 	_, err = s.Resolve(t.Context(), reread(t, p))
 	require.ErrorIs(t, err, exchange.ErrNotPlaced)
-	return errorOf(t, err)
+	return errorOf(t, err).Code
 }
 
 func TestTheMarginIsSeventySecondsAtLeast(t *testing.T) {
@@ -271,7 +272,7 @@ func TestTheMarginIsFiveMinutesAfterTheExchangesOwnTimeout(t *testing.T) {
 		assert.Greater(t, errorOf(t, err).RetryAfter, 5*time.Minute)
 
 		s.Client = s.stranger(t)
-		assert.Equal(t, code, s.requireProofAfter(t, p, 5*time.Minute).Code)
+		assert.Equal(t, code, s.requireProofAfter(t, p, 5*time.Minute))
 	})
 }
 

@@ -196,6 +196,20 @@ func TestAnAmendmentInDoubtResolvesByItsTerms(t *testing.T) {
 	})
 }
 
+// An amendment that was sent twice could be reported as done while its first copy was still on its way.
+func TestALateAmendmentUndoesALaterOneOnlyIfItWasReportedInDoubt(t *testing.T) {
+	wherever(t, exchange.FeatureAmend, func(t *testing.T, s *stage) {
+		old := s.place(t, resting())
+		s.inject(t, sandbox.Fault{Kind: sandbox.LateRequest, On: sandbox.Amendments, Delay: 3 * time.Second})
+		_, late := s.PlaceOrder(t.Context(), repriced(old, "50100"))
+		require.NoError(t, second(s.PlaceOrder(t.Context(), repriced(old, "50200"))))
+		time.Sleep(time.Minute)
+		if !errors.Is(late, exchange.ErrOutcomeUnknown) {
+			equal(t, "50200", s.wholes()[0].Price)
+		}
+	})
+}
+
 func TestAStopIsMovedByReplacingIt(t *testing.T) {
 	withStops(t, exchange.FeatureStopLimit, func(t *testing.T, s *stage) {
 		r := stopLoss()
