@@ -32,6 +32,8 @@ type claims struct {
 	count    int
 	new, old claimSet
 	sending  map[string]int // how many submissions are under way with each label, or with none
+	// underWay has every new order that is being sent, with the id that its reply named if that is being checked.
+	underWay map[*submission]string
 }
 
 type claimSet struct {
@@ -48,6 +50,7 @@ type onMarket struct{ market, id string }
 
 type owner struct {
 	nonce    string
+	clientID string
 	inferred bool // from a label, which another process's order may have too
 	stop     bool // whether the order has a trigger
 	// replied is when the reply to its placement left it live, until a lookup or a list shows it.
@@ -111,6 +114,16 @@ func latest[K comparable, V any](newer, older map[K]V, key K) (V, bool) {
 
 func (c *claims) owner(market, id string) (owner, bool) {
 	return latest(c.new.owners, c.old.owners, onMarket{market, id})
+}
+
+// ownerOf is owner for an order that the exchange has shown. If that has the client id of s and its owner sent another,
+// the owner was handed a reply that was not its own, and does not count.
+func (c *claims) ownerOf(s *submission, o *Order) (owner, bool) {
+	by, ok := c.owner(s.MarketID, o.ID)
+	if o.ClientID == s.request.ClientID && differs(o.ClientID, by.clientID) {
+		return owner{}, false
+	}
+	return by, ok
 }
 
 // withKey yields the labelled submissions that have the key, newest first.
@@ -216,7 +229,7 @@ func (c *claims) settleByReply(s *submission, o *Order, proven bool) bool {
 func (c *claims) assign(s *submission, o *Order, by owner) {
 	// An amended order stays that of the submission that placed it, whose Pending must go on resolving.
 	if !s.amends() {
-		by.nonce, by.stop = s.Nonce, !s.request.Trigger.IsZero()
+		by.nonce, by.clientID, by.stop = s.Nonce, s.request.ClientID, !s.request.Trigger.IsZero()
 		c.makeRoom()
 		c.new.owners[onMarket{s.MarketID, o.ID}] = by
 	}
@@ -274,7 +287,7 @@ func (c *claims) original(s *submission) *submission {
 func (c *claims) belongsToAnother(s *submission, o *Order, rules recoveryRules) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	by, ok := c.owner(s.MarketID, o.ID)
+	by, ok := c.ownerOf(s, o)
 	if !ok || by.nonce == s.Nonce {
 		return false
 	}
@@ -287,7 +300,7 @@ func (c *claims) pick(s *submission, orders []Order, rules recoveryRules) findin
 	defer c.mu.Unlock()
 	var candidates, sure []Order
 	for _, o := range orders {
-		by, claimed := c.owner(s.MarketID, o.ID)
+		by, claimed := c.ownerOf(s, &o)
 		if claimed && by.nonce == s.Nonce {
 			sure = []Order{o}
 			break

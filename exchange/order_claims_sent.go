@@ -14,9 +14,6 @@ func (s *submission) knownByLabel() bool { return s.anonymous() || (s.Labelled &
 
 // beginSending notes that s is about to be sent. endSending follows once its call has a result.
 func (c *claims) beginSending(s *submission) {
-	if !s.amends() && !s.knownByLabel() {
-		return
-	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if s.amends() {
@@ -25,17 +22,21 @@ func (c *claims) beginSending(s *submission) {
 		return
 	}
 	if c.sending == nil {
-		c.sending = make(map[string]int)
+		c.sending, c.underWay = make(map[string]int), make(map[*submission]string)
 	}
-	c.sending[s.request.ClientID]++
+	c.underWay[s] = ""
+	if s.knownByLabel() {
+		c.sending[s.request.ClientID]++
+	}
 }
 
 func (c *claims) endSending(s *submission) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	delete(c.underWay, s)
 	if s.amends() || !s.knownByLabel() {
 		return
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	label := s.request.ClientID
 	c.sending[label]--
 	if c.sending[label] == 0 {
@@ -58,6 +59,29 @@ func (c *claims) likeOneUnanswered(s *submission) bool {
 	label := s.request.ClientID
 	lastDoubt, _ := latest(c.new.unanswered, c.old.unanswered, label)
 	return c.sending[label] > 1 || time.Since(lastDoubt) < timeoutMargin
+}
+
+// beginCheck notes the id that the reply to s has named, for as long as s is not sure that it is its own.
+func (c *claims) beginCheck(s *submission, id string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.underWay[s] = id
+}
+
+// couldAnswerAnother reports whether the reply to s, which echoes no client id, fits another order that is under way.
+func (c *claims) couldAnswerAnother(s *submission, reply *Order) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for other, named := range c.underWay {
+		if other == s || other.state.Load() == stateSettled {
+			continue
+		}
+		fitsTerms := reply.Side != "" && !other.contradictedBy(reply)
+		if named == reply.ID || fitsTerms {
+			return true
+		}
+	}
+	return false
 }
 
 // termsKey is shared by submissions whose replies read alike if they do not echo the client id. No label can equal it.

@@ -59,6 +59,7 @@ func TestAReplyIsNotBelievedUntilItsOrderShowsWhileALikeOneIsUnanswered(t *testi
 			time.Sleep(time.Second)
 			return accept(), nil
 		}
+		require.NoError(t, c.CheckOrder(t.Context(), bid()))
 		first.Go(func() { assert.Equal(t, "1", mustPlace(t, c, bid()).ID) })
 		synctest.Wait()
 
@@ -69,6 +70,35 @@ func TestAReplyIsNotBelievedUntilItsOrderShowsWhileALikeOneIsUnanswered(t *testi
 		unknown(t, err)
 		first.Wait()
 	})
+}
+
+// Two orders on the same terms are under way, and both get the reply to the first, which echoes no client id.
+func TestAReplyThatFitsTwoOrdersGoesToTheOneWhoseClientIDItsOrderHas(t *testing.T) {
+	for name, echoesTerms := range map[string]bool{"with the terms": true, "with only an id": false} {
+		promise(t, func(t *testing.T, f *fake, c *exchange.Client) {
+			var reply exchange.Order
+			f.place = func(accept func() exchange.Order) (exchange.Order, error) {
+				reply = accept()
+				reply.ClientID = ""
+				if !echoesTerms {
+					reply = exchange.Order{ID: reply.ID}
+				}
+				time.Sleep(time.Second)
+				return reply, nil
+			}
+			require.NoError(t, c.CheckOrder(t.Context(), bid()))
+			var first sync.WaitGroup
+			first.Go(func() { assert.Equal(t, "1", mustPlace(t, c, bid()).ID, name) })
+			synctest.Wait()
+
+			f.place = func(func() exchange.Order) (exchange.Order, error) { return reply, nil }
+			_, err := c.PlaceOrder(t.Context(), bid())
+			if echoesTerms {
+				unknown(t, err)
+			}
+			first.Wait()
+		})
+	}
 }
 
 func TestOneOrderThatFitsIsNotAdoptedWhenTheCandidatesOverflow(t *testing.T) {

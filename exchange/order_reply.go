@@ -44,7 +44,7 @@ func (c *Client) acceptReply(ctx context.Context, s *submission, reply Order) (O
 // order's id this client has not heard.
 func (c *Client) mayBeAnothers(s *submission, reply *Order) bool {
 	unechoed := reply.ClientID == "" && s.request.ClientID != ""
-	if unechoed && c.claims.sameTermsInDoubt(s) {
+	if unechoed && (c.claims.couldAnswerAnother(s, reply) || c.claims.sameTermsInDoubt(s)) {
 		return true
 	}
 	return reply.Side == "" && c.claims.likeOneUnanswered(s)
@@ -53,6 +53,7 @@ func (c *Client) mayBeAnothers(s *submission, reply *Order) bool {
 // readBack fails if the order with this id is not what s asked for, or if it cannot be read. One that does not show yet
 // is new, but may be the other submission's.
 func (c *Client) readBack(ctx context.Context, s *submission, id string) error {
+	c.claims.beginCheck(s, id)
 	ctx, cancel := c.searchContext(ctx)
 	defer cancel()
 	for p := c.newPoller(); ; {

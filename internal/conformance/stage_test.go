@@ -4,7 +4,6 @@ import (
 	"errors"
 	"os"
 	"testing"
-	"testing/synctest"
 	"time"
 
 	"github.com/shopspring/decimal"
@@ -75,11 +74,7 @@ func everywhere(t *testing.T, test func(*testing.T, *stage)) {
 	for _, name := range exchanges {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			synctest.Test(t, func(t *testing.T) {
-				// The bubble's clock starts in 2000, before any exchange kept a history.
-				time.Sleep(time.Until(time.Date(2026, time.June, 1, 10, 20, 0, 0, time.UTC)))
-				test(t, newStage(t, name, sandbox.Options{InMemory: true}))
-			})
+			inBubble(t, name, sandbox.Options{}, test)
 		})
 	}
 }
