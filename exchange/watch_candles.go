@@ -58,7 +58,8 @@ func followCandles(out *output[Candle], m *Market, q CandleQuery) error {
 	l.watcher.onCandle, l.pace = l.pushed, candlePollEvery
 
 	q.Symbol = m.Symbol
-	f := &candleFollower{loop: l, market: m, query: q, next: q.Since, closing: time.AfterFunc(time.Hour, l.markGap)}
+	f := &candleFollower{loop: l, market: m, query: q, next: q.Since}
+	f.closing = time.AfterFunc(time.Hour, l.lost)
 	f.closing.Stop()
 	defer f.closing.Stop()
 	if q.Since.IsZero() {

@@ -27,9 +27,20 @@ type letter[T any] struct {
 	row T
 	// outage is the cause of an outage that began here.
 	outage error
-	// gap says that rows may be missing here.
-	gap bool
+	gap    gapKind
 }
+
+// gapKind says whether rows may be missing at a place in an inbox.
+type gapKind uint8
+
+const (
+	noGap gapKind = iota
+	// slightGap is where a subscription took over from another with no outage between them.
+	slightGap
+	realGap
+)
+
+func (l *letter[T]) isRow() bool { return l.outage == nil && l.gap == noGap }
 
 // inbox carries rows and news of the stream to one loop, in order. Nothing that is put in it waits.
 type inbox[T any] struct {
@@ -40,7 +51,6 @@ type inbox[T any] struct {
 	mu       sync.Mutex
 	letters  []letter[T]
 	notices  int
-	hasGap   bool
 	troubles trouble
 	final    error
 	// abort ends a read that the next letter would make needless.
@@ -83,22 +93,23 @@ func (b *inbox[T]) force(row T) {
 	b.post(letter[T]{row: row})
 }
 
-// replace adds a row in place of those that it outdates.
+// replace adds a row in place of those that it outdates, and of any gap.
 func (b *inbox[T]) replace(row T, outdates func(T) bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	b.letters = slices.DeleteFunc(b.letters, func(l letter[T]) bool { return l.outage == nil && !l.gap && outdates(l.row) })
+	b.letters = slices.DeleteFunc(b.letters, func(l letter[T]) bool { return l.gap != noGap || (l.isRow() && outdates(l.row)) })
 	b.post(letter[T]{row: row})
 }
 
-// markGap says that rows may be missing. One mark serves for all that are waiting, as the read comes after them all.
-func (b *inbox[T]) markGap() {
+// markGap says that rows may be missing.
+func (b *inbox[T]) markGap(kind gapKind) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if !b.hasGap {
-		b.hasGap = true
-		b.post(letter[T]{gap: true})
+	if n := len(b.letters); n > 0 && b.letters[n-1].gap != noGap {
+		b.letters[n-1].gap = max(b.letters[n-1].gap, kind)
+		return
 	}
+	b.post(letter[T]{gap: kind})
 }
 
 // interrupt notes a trouble, and has the reader told if that begins an outage.
@@ -146,7 +157,7 @@ func (b *inbox[T]) take() ([]letter[T], error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.taken, b.letters = b.letters, b.taken[:0]
-	b.notices, b.hasGap = 0, false
+	b.notices = 0
 	return b.taken, b.final
 }
 

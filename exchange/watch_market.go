@@ -2,6 +2,7 @@ package exchange
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -55,9 +56,10 @@ type marketLoop[T any] struct {
 	alarm atomic.Bool
 	timer *time.Timer
 
-	// These belong to the loop. started says that anything has come since it began, and owed that a gap awaits its read.
-	started, heard, owed bool
-	pause                backoff
+	// These belong to the loop. owed says that a gap awaits its read. afterGap is set during the reading of one that a row follows.
+	heard, owed bool
+	afterGap    *T
+	pause       backoff
 }
 
 // newMarketLoop gives a loop whose watcher has yet to be given its function for events. Call stop when it is over.
@@ -79,9 +81,12 @@ func newMarketLoop[T any](out *output[T], topic Topic) (l *marketLoop[T], stop f
 func (l *marketLoop[T]) opened() {
 	l.subscribed.Store(true)
 	l.down.Store(false)
-	l.unmarked.Store(false)
 	l.restore(socketDown)
-	l.markGap()
+	if l.unmarked.Swap(false) {
+		l.markGap(realGap)
+	} else {
+		l.markGap(slightGap)
+	}
 }
 
 func (l *marketLoop[T]) interrupted(cause error) {
@@ -93,16 +98,16 @@ func (l *marketLoop[T]) interrupted(cause error) {
 	l.interrupt(socketDown, cause)
 }
 
-func (l *marketLoop[T]) lost() { l.markGap() }
+func (l *marketLoop[T]) lost() { l.markGap(realGap) }
 
 // pushed takes a row on the socket's goroutine.
 func (l *marketLoop[T]) pushed(row T) {
 	// A new connection's first rows can come before its confirmation.
 	if l.unmarked.Load() && l.unmarked.Swap(false) {
-		l.markGap()
+		l.markGap(realGap)
 	}
 	if !l.put(row) {
-		l.markGap()
+		l.markGap(realGap)
 	}
 }
 
@@ -116,7 +121,7 @@ func (l *marketLoop[T]) run(f follower[T]) error {
 		<-l.wake
 		letters, final := l.take()
 		for i := range letters {
-			if err := l.open(&letters[i]); err != nil {
+			if err := l.open(&letters[i], letters[i+1:]); err != nil {
 				return err
 			}
 		}
@@ -135,19 +140,14 @@ func (l *marketLoop[T]) run(f follower[T]) error {
 	}
 }
 
-func (l *marketLoop[T]) open(next *letter[T]) error {
-	// Before the first subscription there is nothing that a gap could follow.
-	started := l.started
-	l.started = true
+// open deals with a letter, behind which the rest are waiting.
+func (l *marketLoop[T]) open(next *letter[T], rest []letter[T]) error {
 	switch {
 	case next.outage != nil:
 		return l.out.warn(next.outage)
-	case next.gap && started && l.follower.blind():
-		return l.persist(func() error {
-			_, err := l.follower.read(l.out.ctx)
-			return err
-		})
-	case next.gap:
+	case next.gap == realGap && l.follower.blind():
+		return l.fillGap(rest)
+	case next.gap != noGap:
 		l.owed = true
 		l.alarm.Store(true)
 		return nil
@@ -158,6 +158,19 @@ func (l *marketLoop[T]) open(next *letter[T]) error {
 	}
 	l.heard = true
 	return l.follower.take(next.row)
+}
+
+// fillGap reads what is missing before the rows that are waiting. It must not read past them: a slow reader's rows may
+// be older than any that REST still has.
+func (l *marketLoop[T]) fillGap(rest []letter[T]) error {
+	if i := slices.IndexFunc(rest, func(next letter[T]) bool { return next.isRow() }); i >= 0 {
+		l.afterGap = &rest[i].row
+	}
+	defer func() { l.afterGap = nil }()
+	return l.persist(func() error {
+		_, err := l.follower.read(l.out.ctx)
+		return err
+	})
 }
 
 // persist repeats a read that the stream cannot go on without.

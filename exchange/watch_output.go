@@ -154,8 +154,11 @@ func (o *output[T]) calledAt() time.Time {
 	return now.Add(-o.client.since(o.called))
 }
 
-// endsStream reports whether trying again is of no use.
+// endsStream reports whether trying again is of no use. A refusal that says when to try again is a passing one.
 func endsStream(err error) bool {
+	if e, ok := errors.AsType[*Error](err); ok && e.RetryAfter > 0 {
+		return false
+	}
 	return errors.Is(err, ErrAuth) || errors.Is(err, ErrPermission) || errors.Is(err, ErrInvalid) ||
 		errors.Is(err, errors.ErrUnsupported)
 }

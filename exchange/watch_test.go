@@ -257,6 +257,52 @@ func TestAGapInTradesThatCannotBeFilledIsToldAndTheStreamGoesOn(t *testing.T) {
 	}
 }
 
+func TestASlowReaderKeepsTheTradesThatWaitBehindAGap(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, c := newPusher(t, exchange.Channel{})
+		start := time.Now()
+		trade := func(n int) exchange.Trade {
+			return exchange.Trade{ID: strconv.Itoa(n), Time: start.Add(time.Duration(n) * time.Millisecond)}
+		}
+		p.trades = []exchange.Trade{trade(0)}
+		given := transcribe(t, c.WatchTrades(t.Context(), "BTC/USDT"), func(t exchange.Trade) string {
+			if t.ID == "1" {
+				time.Sleep(time.Second)
+			}
+			return t.ID
+		})
+		require.Empty(t, given())
+		p.set(func() { p.trades = []exchange.Trade{trade(5), trade(6), trade(7)} })
+		for n := 1; n <= 7; n++ {
+			p.send(func(sink exchange.StreamSink) {
+				if n == 2 {
+					sink.Lost(itsName, itsMarket)
+					return
+				}
+				sink.Trade(itsName, itsMarket, trade(n))
+			})
+		}
+		assert.Equal(t, []string{"1", "gap", "3", "4", "5", "6", "7"}, given())
+	})
+}
+
+func TestARefusalThatSaysWhenToTryAgainIsOnlyAnOutage(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, c := newPusher(t, exchange.Channel{})
+		locked := time.Now().Add(time.Minute)
+		p.lookup = func() error {
+			if time.Now().Before(locked) {
+				return &exchange.Error{Kind: exchange.ErrAuth, Code: "locked", RetryAfter: time.Until(locked)}
+			}
+			return nil
+		}
+		p.add(orderFor(bid(), time.Now()))
+		given := transcribe(t, c.WatchOrders(t.Context(), "BTC/USDT"), func(o exchange.Order) string { return string(o.Status) })
+		time.Sleep(time.Minute)
+		assert.Equal(t, []string{"down", "open"}, given())
+	})
+}
+
 func TestBalancesOfOneInstantAreSettledOverREST(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, c := newPusher(t, exchange.Channel{})

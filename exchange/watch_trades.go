@@ -36,6 +36,8 @@ type tradeFollower struct {
 	seen, seenBefore  map[string]bool
 	// given counts the trades that were yielded.
 	given int
+	// toldUntil is the end of the last gap that could not be filled.
+	toldUntil time.Time
 }
 
 func followTrades(out *output[Trade], m *Market) error {
@@ -85,8 +87,8 @@ func (f *tradeFollower) takeUnnumbered(t Trade) error {
 	switch {
 	case t.ID != "" && !f.remember(t.ID):
 		return nil
-	case t.Time.Before(f.last.Time) && f.given == 0:
-		return nil // it is from before the loop
+	case t.Time.Before(f.last.Time) && (f.given == 0 || !t.Time.After(f.toldUntil)):
+		return nil // it is from before the loop, or from a gap that the reader knows of
 	case t.Time.Before(f.last.Time):
 		return f.loop.out.warn(refusef(ErrHistoryTruncated, "a trade of the span %s came too late to be given in order",
 			spanText(t.Time, f.last.Time)))
@@ -114,6 +116,7 @@ func (f *tradeFollower) give(t Trade) error {
 }
 
 func (f *tradeFollower) warnOfGap(from, to time.Time) error {
+	f.toldUntil = to
 	return f.loop.out.warn(refusef(ErrHistoryTruncated, "the provider no longer gives the trades %s", spanText(from, to)))
 }
 
@@ -189,14 +192,18 @@ func (f *tradeFollower) readLatest(ctx context.Context) error {
 		return err
 	}
 	if !f.reachBack(trades, from, limit) {
-		if err := f.warnOfGap(from, trades[0].Time); err != nil {
+		until := trades[0].Time
+		if f.loop.afterGap != nil {
+			until = sooner(until, f.loop.afterGap.Time)
+		}
+		if err := f.warnOfGap(from, until); err != nil {
 			return err
 		}
 	}
 	if !f.anchored {
 		f.passOver(trades, from)
 	}
-	f.hasRead = true
+	f.hasRead = len(trades) == 0
 	return f.giveListed(trades)
 }
 
@@ -234,8 +241,25 @@ func (f *tradeFollower) passOver(trades []Trade, until time.Time) {
 	}
 }
 
+// beforeWaiting cuts a list at the first pushed trade that waits behind a gap, if there is one.
+func (f *tradeFollower) beforeWaiting(trades []Trade) []Trade {
+	next := f.loop.afterGap
+	if next == nil {
+		return trades
+	}
+	end := slices.IndexFunc(trades, func(t Trade) bool { return t.ID != "" && t.ID == next.ID })
+	if end < 0 {
+		end = slices.IndexFunc(trades, func(t Trade) bool { return !t.Time.Before(next.Time) })
+	}
+	if end < 0 {
+		return trades
+	}
+	return trades[:end]
+}
+
 // giveListed yields those of a list, oldest first, that follow the last.
 func (f *tradeFollower) giveListed(trades []Trade) error {
+	trades = f.beforeWaiting(trades)
 	for i, key := range tradeKeys(trades) {
 		t := &trades[i]
 		if f.numbered {
