@@ -35,7 +35,7 @@ type gapKind uint8
 
 const (
 	noGap gapKind = iota
-	// slightGap is where a subscription took over from another with no outage between them.
+	// slightGap is where a subscription began, or took over from another with no outage between them.
 	slightGap
 	realGap
 )
@@ -159,6 +159,22 @@ func (b *inbox[T]) take() ([]letter[T], error) {
 	b.taken, b.letters = b.letters, b.taken[:0]
 	b.notices = 0
 	return b.taken, b.final
+}
+
+// peek gives a copy of the first row that is waiting, or nil.
+func (b *inbox[T]) peek() *T {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return firstRow(b.letters)
+}
+
+func firstRow[T any](letters []letter[T]) *T {
+	for i := range letters {
+		if letters[i].isRow() {
+			return new(letters[i].row)
+		}
+	}
+	return nil
 }
 
 // deliver yields all that is waiting. It fails if the loop must end.

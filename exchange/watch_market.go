@@ -2,7 +2,6 @@ package exchange
 
 import (
 	"context"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -163,8 +162,9 @@ func (l *marketLoop[T]) open(next *letter[T], rest []letter[T]) error {
 // fillGap reads what is missing before the rows that are waiting. It must not read past them: a slow reader's rows may
 // be older than any that REST still has.
 func (l *marketLoop[T]) fillGap(rest []letter[T]) error {
-	if i := slices.IndexFunc(rest, func(next letter[T]) bool { return next.isRow() }); i >= 0 {
-		l.afterGap = &rest[i].row
+	l.afterGap = firstRow(rest)
+	if l.afterGap == nil {
+		l.afterGap = l.peek()
 	}
 	defer func() { l.afterGap = nil }()
 	return l.persist(func() error {
@@ -231,6 +231,7 @@ func (l *marketLoop[T]) check(ctx context.Context) error {
 	}
 	missed, err := l.read(ctx)
 	if err == nil && missed && l.subscribed.Load() && flight.Sleep(ctx, frameGrace) == nil {
+		l.unmarked.Store(true)
 		l.watcher.resubscribe()
 	}
 	return err
