@@ -111,7 +111,7 @@ func TestTheReadmesTableIsWhatSupportsSays(t *testing.T) {
 	for title, features := range map[string][]exchange.Feature{
 		"Pushed streams": {
 			exchange.FeatureStreamBook, exchange.FeatureStreamTicker, exchange.FeatureStreamTrades, exchange.FeatureStreamCandles,
-			exchange.FeatureStreamOrders, exchange.FeatureStreamFills, exchange.FeatureStreamBalances,
+			exchange.FeatureStreamOrders, exchange.FeatureStreamBalances, // where fills are not pushed, pushed orders bring them
 		},
 		"Market sell":                         {exchange.FeatureMarketSell},
 		"Market buy, by amount":               {exchange.FeatureMarketBuy},
