@@ -154,6 +154,10 @@ func (r *streamRun) trade(fills int) {
 		}
 		time.Sleep(tradePause)
 	}
+	// A stall that is still to begin would follow the one in progress, and outlast the wait below.
+	for _, stall := range r.stalls() {
+		stall(0)
+	}
 	r.heal()
 	require.NoError(r.t, r.trader.CancelAll(r.t.Context(), symbol))
 	// Lost frames have a minute to show, or what the exchange's page says, and the last candle must close.
@@ -179,11 +183,16 @@ func (r *streamRun) strike(turn int) {
 // maxStall is long enough for a reader to overflow its inbox.
 const maxStall = 5 * time.Minute
 
-func (r *streamRun) stallAReader(longest time.Duration) {
+func (r *streamRun) stalls() []func(time.Duration) {
 	stalls := []func(time.Duration){r.orders.stall, r.balances.stall, r.books.stall, r.trades.stall, r.candles.stall, r.tickers.stall}
 	if r.fills != nil {
 		stalls = append(stalls, r.fills.stall)
 	}
+	return stalls
+}
+
+func (r *streamRun) stallAReader(longest time.Duration) {
+	stalls := r.stalls()
 	stalls[r.random.IntN(len(stalls))](time.Duration(r.random.Int64N(int64(longest))))
 }
 
