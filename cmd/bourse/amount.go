@@ -52,6 +52,21 @@ func parseAmount(what, text string) (decimal.Decimal, error) {
 	return decimal.Decimal{}, usagef("%s %.40q %s", what, text, cause)
 }
 
+// parsePercentage gives 0.015 for 1.5%. It needs the sign, since a bare 0.5 could be meant as half or as half a percent.
+func parsePercentage(what, text string) (decimal.Decimal, error) {
+	digits, marked := strings.CutSuffix(trimBlank(text), "%")
+	percent, err := parseAmount(what, digits)
+	switch {
+	case err != nil:
+		return decimal.Decimal{}, err
+	case !marked:
+		return decimal.Decimal{}, usagef("%s %s is ambiguous: write a percentage with its sign, such as 1.5%%", what, percent)
+	case percent.GreaterThanOrEqual(decimal.New(100, 0)):
+		return decimal.Decimal{}, usagef("%s %s%% is the whole price or more: use less than 100%%", what, percent)
+	}
+	return percent.Shift(-2), nil
+}
+
 func isUnit(r rune) bool { return unicode.IsLetter(r) || unicode.Is(unicode.Sc, r) || r == '%' }
 
 // parseCount reads a positive whole number. An int flag would take 010 for eight and 0x10 for sixteen.

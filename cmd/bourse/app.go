@@ -33,6 +33,8 @@ type app struct {
 
 type globalFlags struct {
 	exchange, baseURL, envFile, zone string
+	site                             string
+	options                          providerOptions
 	testnet, sandbox, json, verbose  bool
 	timeout                          time.Duration
 }
@@ -71,14 +73,16 @@ func (a *app) now() time.Time {
 func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "bourse",
-		Short: "Use Binance, BW, CoinEx, OKX and WX Network from the shell",
-		Long: `Use Binance, BW, CoinEx, OKX and WX Network from the shell.
+		Short: "Use crypto exchanges from the shell",
+		Long: `Use crypto exchanges from the shell. Choose one with --exchange:
+` + strings.Join(providerNames(), ", ") + `.
 
 Keys come from NAME_KEY, NAME_SECRET and NAME_PASSPHRASE, such as OKX_KEY, in
-the environment or in an --env-file. No flag takes a key.`,
+the environment or in an --env-file. NAME_SECRET_FILE names a key file in place
+of NAME_SECRET. No flag takes a key.`,
 		Example: `  bourse demo                      see it all on the sandbox, with no keys
   bourse --sandbox book btc/usdt   try any command the same way
-  bourse -e okx --env-file keys.env doctor`,
+  bourse -e okx --env-file keys.env doctor --full`,
 		Version:           version(),
 		SilenceErrors:     true,
 		SilenceUsage:      true,
@@ -99,6 +103,7 @@ the environment or in an --env-file. No flag takes a key.`,
 	f.StringVar(&a.flags.zone, "zone", "UTC", "time `zone` to read and show: local, Asia/Tokyo, +02:00")
 	f.DurationVar(&a.flags.timeout, "timeout", 30*time.Second, "limit on each request")
 	f.BoolVarP(&a.flags.verbose, "verbose", "v", false, "log every request to standard error")
+	a.addProviderFlags(root)
 	offer(root, "exchange", providerNames()...)
 	_ = root.MarkPersistentFlagFilename("env-file") // the flag exists
 
@@ -110,9 +115,12 @@ the environment or in an --env-file. No flag takes a key.`,
 		}
 	}
 	group("Try it", a.demoCommand(), a.sandboxCommand())
-	group("Market data", a.marketsCommand(), a.tickerCommand(), a.bookCommand(), a.candlesCommand())
-	group("Your account", a.balancesCommand(), a.buyCommand(), a.sellCommand(), a.ordersCommand(), a.orderCommand(),
-		a.cancelCommand(), a.resolveCommand(), a.exportCommand(), a.callCommand())
+	group("Market data", a.marketsCommand(), a.tickerCommand(), a.bookCommand(), a.tradesCommand(), a.candlesCommand(),
+		a.watchCommand())
+	group("Orders", a.buyCommand(), a.sellCommand(), a.ordersCommand(), a.stopsCommand(), a.orderCommand(),
+		a.cancelCommand(), a.resolveCommand())
+	group("Your account", a.balancesCommand(), a.portfolioCommand(), a.feesCommand(), a.networksCommand(),
+		a.addressCommand(), a.withdrawCommand(), a.exportCommand(), a.callCommand())
 	group("Debugging", a.doctorCommand(), a.signCommand(), a.wxCommand())
 	return parent(root)
 }
@@ -120,8 +128,8 @@ the environment or in an --env-file. No flag takes a key.`,
 // start checks what every command shares.
 func (a *app) start(cmd *cobra.Command, _ []string) (err error) {
 	a.started = true
-	for _, name := range []string{"exchange", "env-file", "base-url"} {
-		// An unset shell variable must not fall back to the real host or the real keys.
+	for _, name := range []string{"exchange", "env-file", "base-url", "site", "tier", "replaces", "network", "memo", "in", "report", "symbol"} {
+		// An unset shell variable must not fall back to the real host or the real keys, add an order or drop a memo.
 		if f := cmd.Flags().Lookup(name); f != nil && f.Changed && f.Value.String() == "" {
 			return usagef("--%s is empty: give it a value, or leave it out", name)
 		}
@@ -129,8 +137,10 @@ func (a *app) start(cmd *cobra.Command, _ []string) (err error) {
 	switch {
 	case a.flags.timeout <= 0:
 		return usagef("--timeout is %v: use a positive time, such as 10s", a.flags.timeout)
-	case a.flags.sandbox && (a.flags.testnet || a.flags.baseURL != ""):
-		return usagef("--sandbox has its own address: leave out --base-url and --testnet")
+	case a.flags.sandbox && (a.flags.testnet || a.flags.baseURL != "" || a.flags.site != ""):
+		return usagef("--sandbox has its own address: leave out --base-url, --site and --testnet")
+	case a.flags.site != "" && a.flags.baseURL != "":
+		return usagef("give either --site or --base-url")
 	}
 	if a.zone, err = parseZone(a.flags.zone); err != nil {
 		return usagef("--zone: %v", err)

@@ -79,13 +79,13 @@ func (a *app) call(ctx context.Context, r rawRequest, call exchange.Call, yes bo
 	if ask {
 		err = a.confirm(ctx, "This call can change the account. Send it?", func(p *page) {
 			p.line(span{r.String(), bold})
-			p.field("body", r.body)
+			p.verbatim("body", r.body)
 			if t.Name == wxName && t.config.BaseURL == "" {
 				p.field("exchange", "wx, at whichever of its live hosts serves that path")
 			} else {
 				p.field("exchange", t.String())
 			}
-			p.field("keys from", t.keys.source)
+			p.verbatim("keys from", t.keys.source)
 		})
 	}
 	if err != nil {

@@ -27,7 +27,8 @@ func (a *app) candlesCommand() *cobra.Command {
 		Short: "Draw a chart of a market's price",
 		Example: `  bourse -e okx candles btc/usdt
   bourse -e okx candles eth/usdt --interval 1d --since "1 Jan 2026" --table`,
-		Args: takes(1, 1),
+		Args:              takes(1, 1),
+		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			during, err := a.readPeriod(cmd)
 			if err != nil {
@@ -94,7 +95,7 @@ func (a *app) listCandles(p *page, candles []exchange.Candle) {
 		})
 	}
 	p.table([]column{
-		words("TIME"), numbers("OPEN"), numbers("HIGH"), numbers("LOW"), numbers("CLOSE"), numbers("VOLUME"), words("NOTE"),
+		words("TIME"), numbers("OPEN"), numbers("HIGH"), numbers("LOW"), numbers("CLOSE"), numbers("VOLUME").spare(), words("NOTE").spare(),
 	}, rows)
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -33,41 +34,114 @@ type check struct {
 	Result string `json:"result"`
 	Detail string `json:"detail"`
 	Fix    string `json:"fix,omitempty"`
-	err    error
+	err    error  // set if it failed
+
+	// These are for the report. finding holds only Bourse's own words and public prices, where Detail may hold anything.
+	finding string
+	cause   error // of a warning
+	events  []exchange.Event
+	shapes  map[string]bool
 }
 
 func failedCheck(name string, err error, fix string) check {
 	return check{Name: name, Result: failed, Detail: message(err), Fix: fix, err: err}
 }
 
+// plainCheck is one whose detail tells nothing of the account.
+func plainCheck(result, finding string) check {
+	return check{Result: result, Detail: finding, finding: finding}
+}
+
+type doctorFlags struct {
+	full, trade, yes bool
+	report, symbol   string
+}
+
 func (a *app) doctorCommand() *cobra.Command {
-	return &cobra.Command{
+	var f doctorFlags
+	cmd := &cobra.Command{
 		Use:   "doctor",
-		Short: "Check the host, the clock and the key",
-		Long: `Check the host, the clock and the key, and say what to fix. It only reads. The
-exit code is that of the first check that fails; a warning leaves it 0.`,
-		Args: takes(0, 0),
+		Short: "Check the host, the clock and the key; with --full, every call",
+		Long: `Check the host, the clock and the key, and say what to fix. The exit code is
+that of the first check that fails; a warning leaves it 0.
+
+--full also shows what the key may do, makes every read and opens every stream
+once, and checks that the replies make sense. That takes about a minute.
+
+It only reads, unless --trade is given: then it asks, places the least order a
+fifth away from the price, and cancels it.
+
+--report writes what a maintainer needs to mend a failure. The file holds no
+secret, balance, address or account id.`,
+		Example: "  bourse -e okx --env-file keys.env doctor --full --report okx.json",
+		Args:    takes(0, 0),
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			t, err := a.target()
-			if err != nil {
-				return err
+			if !f.full && (f.trade || f.report != "" || f.symbol != "") {
+				return usagef("--trade, --report and --symbol are for the full check: add --full")
 			}
-			if _, err := t.openCaller(public); err != nil {
-				return err
-			}
-			checks := a.examine(cmd.Context(), t)
-			if err := cmd.Context().Err(); err != nil {
-				return err
-			}
-			if err := a.show(checks, func(p *page) { drawChecks(p, t, checks) }); err != nil {
-				return err
-			}
-			if i := slices.IndexFunc(checks, func(c check) bool { return c.err != nil }); i >= 0 {
-				return classify(checks[i].err).errorf("the %s check failed", checks[i].Name)
-			}
-			return nil
+			return a.doctor(cmd.Context(), f)
 		},
 	}
+	cmd.Flags().BoolVar(&f.full, "full", false, "make every read, and open every stream")
+	cmd.Flags().BoolVar(&f.trade, "trade", false, "also place and cancel one order")
+	cmd.Flags().StringVar(&f.report, "report", "", "write a report that is safe to share to this `file`")
+	cmd.Flags().StringVar(&f.symbol, "symbol", "", "the `market` to check on (default BTC/USDT)")
+	addYesFlag(cmd, &f.yes)
+	// These fail only for a flag that does not exist.
+	_ = cmd.MarkFlagFilename("report")
+	_ = cmd.RegisterFlagCompletionFunc("symbol", a.completeSymbols)
+	return cmd
+}
+
+func (a *app) doctor(ctx context.Context, f doctorFlags) error {
+	t, err := a.target()
+	if err != nil {
+		return err
+	}
+	if _, err := t.openCaller(public); err != nil {
+		return err
+	}
+	if f.full && t.Name == openapiName {
+		return usagef("openapi is not an exchange, and has nothing more to check: leave out --full")
+	}
+	// What would stop the end of the check is found before its start.
+	ask, err := a.mustAsk(t, f.yes || !f.trade)
+	if err != nil {
+		return err
+	}
+	var out *sink
+	if f.report != "" {
+		if out, err = openFileSink(f.report); err != nil {
+			return usagef("--report %s cannot be written: %v", f.report, withoutPath(err))
+		}
+	}
+
+	e := &exam{app: a, target: t, options: f, checks: a.examine(ctx, t)}
+	if f.full && !e.anyFailed("host") {
+		err = e.examineFully(ctx)
+		if f.trade && err == nil {
+			e.trade(ctx, ask)
+		}
+	}
+	err = cmp.Or(err, ctx.Err())
+	if out != nil && err == nil {
+		err = e.writeReport(out)
+	}
+	if out != nil && err != nil {
+		out.discard()
+	}
+	if err == nil {
+		err = a.show(e.checks, e.draw)
+	}
+	return cmp.Or(e.leftover, err, e.verdict())
+}
+
+func (e *exam) verdict() error {
+	i := slices.IndexFunc(e.checks, func(c check) bool { return c.err != nil })
+	if i < 0 {
+		return nil
+	}
+	return classify(e.checks[i].err).errorf("the %s check failed", e.checks[i].Name)
 }
 
 func (a *app) examine(ctx context.Context, t *target) []check {
@@ -76,17 +150,37 @@ func (a *app) examine(ctx context.Context, t *target) []check {
 		const why = "the host must answer first"
 		return []check{host, {Name: "clock", Result: skipped, Detail: why}, {Name: "key", Result: skipped, Detail: why}}
 	}
-	return []check{host, a.checkClock(ctx, t), checkKey(ctx, t)}
+	clock := a.checkClock(ctx, t)
+	host.finding = host.Detail
+	if clock.err == nil {
+		clock.finding = clock.Detail
+	}
+	return []check{host, clock, checkKey(ctx, t)}
 }
 
-func drawChecks(p *page, t *target, checks []check) {
-	p.line(span{t.String(), bold})
+func (e *exam) draw(p *page) {
+	p.line(span{e.target.String(), bold})
 	styles := map[string]style{passed: green, warned: yellow, failed: red, skipped: faint}
-	for _, c := range checks {
-		p.prose(c.Detail, span{fmt.Sprintf("%-4s", c.Result), styles[c.Result]}, plainf(" %-5s ", c.Name))
+	names, tally := 0, make(map[string]int)
+	for _, c := range e.checks {
+		names = max(names, len(c.Name))
+		tally[c.Result]++
+	}
+	for _, c := range e.checks {
+		p.prose(c.Detail, span{fmt.Sprintf("%-4s", c.Result), styles[c.Result]}, plainf(" %-*s ", names, c.Name))
 		for line := range strings.Lines(c.Fix) {
-			p.prose(strings.TrimSpace(line), plainf("%12s", "→"))
+			p.prose(strings.TrimSpace(line), plainf("%*s", names+7, "→"))
 		}
+	}
+	if !e.options.full {
+		return
+	}
+	p.line()
+	p.heading(fmt.Sprintf("%d passed, %d warned, %d failed, %d skipped", tally[passed], tally[warned], tally[failed], tally[skipped]))
+	if e.options.report != "" {
+		p.prose("Wrote " + e.options.report + ". It holds no secret, balance, address or account id.")
+	} else if tally[failed] > 0 && !e.anyFailed("host", "key") {
+		p.prose("Do not rely on what failed. To tell Bourse's maintainers, add --report FILE and send them that.")
 	}
 }
 
@@ -266,10 +360,10 @@ func keySlips(t *target) (lines string) {
 	for _, suffix := range []string{"KEY", "SECRET", "PASSPHRASE"} {
 		value, slip := values[suffix], ""
 		switch inner := trimBlank(value); {
-		case value == "":
+		case value == "" || isKeyFile(value):
 		case inner != value:
 			slip = "has a space at its start or end"
-		case terminalText(value) != value && !strings.HasPrefix(value, pemBegin):
+		case terminalText(value) != value:
 			slip = "has a no-break space or a character that does not show"
 		case closingQuote([]rune(inner)[0]) != "":
 			slip = "has its quotes as part of the value"

@@ -41,8 +41,8 @@ func parseEnvFile(data []byte, wanted func(name string) bool) (map[string]string
 			return nil, fmt.Errorf("line %d: %s has another value on line %d: keep one", number, name, setOn[name])
 		case !utf8.ValidString(value):
 			return nil, fmt.Errorf("line %d: %s is not UTF-8: save the file as UTF-8", number, name)
-		case more > 0 && !strings.HasPrefix(value, pemBegin):
-			return nil, fmt.Errorf("line %d: %s runs over several lines, as only a PEM key may: close its quote", number, name)
+		case more > 0 && !isKeyFile(value):
+			return nil, fmt.Errorf("line %d: %s runs over several lines, as only a PEM key or a JSON key file may: close its quote", number, name)
 		}
 		values[name], setOn[name] = value, number
 	}
@@ -78,6 +78,14 @@ func decodeText(data []byte) (string, error) {
 }
 
 const pemBegin, pemEnd = "-----BEGIN", "-----END"
+
+// isKeyFile reports whether text begins as a PEM key or a JSON key file does.
+func isKeyFile(text string) bool {
+	text = trimBlank(text)
+	return strings.HasPrefix(text, pemBegin) || jsonOpening.MatchString(text)
+}
+
+var jsonOpening = regexp.MustCompile(`^\{\s*"`)
 
 var lineBreak = regexp.MustCompile(`\s*\n\s*`)
 
@@ -119,6 +127,8 @@ func readAssignment(lines []string) (name, value string, more int, err error) {
 		value, more, err = readQuoted(rest[size:], lines[1:], closing)
 	case strings.HasPrefix(rest, pemBegin) && !strings.Contains(rest, pemEnd):
 		value, more, err = readPEM(rest, lines[1:])
+	case trimBlank(rest) == "{" && len(lines) > 1 && strings.HasPrefix(trimBlank(lines[1]), `"`):
+		value, more, err = readJSONObject(lines[1:])
 	case rest != line && opening == '#' && len(rest) > 1 && !strings.ContainsAny(rest[1:2], " \t#"):
 		err = errors.New("the # could begin a value or a comment: put the value in quotes")
 	case secondCommand.MatchString(withoutComment(line)):
@@ -183,6 +193,16 @@ func readPEM(first string, following []string) (string, int, error) {
 		}
 	}
 	return "", 0, errors.New("the PEM key has no END line")
+}
+
+// readJSONObject reads the rest of a key file that was pasted with its line breaks and no quotes.
+func readJSONObject(following []string) (string, int, error) {
+	for i, line := range following {
+		if strings.HasSuffix(trimBlank(line), "}") {
+			return "{\n" + strings.Join(following[:i+1], "\n"), i + 1, nil
+		}
+	}
+	return "", 0, errors.New("the JSON key file has no closing brace")
 }
 
 // withoutComment drops a # that follows a space, and what comes after it. Any other # is part of the value.

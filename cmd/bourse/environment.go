@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"io"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -35,6 +36,10 @@ func loadEnvironment(path string) (environment, error) {
 	data, err := readInputFile(path)
 	if err != nil {
 		return environment{}, usagef("--env-file: %v", err)
+	}
+	text, _ := decodeText(data) // parsing reports what is wrong with the encoding
+	if isKeyFile(text) {
+		return environment{}, usagef("%s is a key file, not an env file: name it in NAME_SECRET_FILE, such as COINBASE_SECRET_FILE", path)
 	}
 	var misnamed []string
 	file, err := parseEnvFile(data, func(name string) bool {
@@ -68,14 +73,14 @@ func readInputFile(path string) ([]byte, error) {
 }
 
 func knownVariable(name string) bool {
-	shared := []string{exchangeVariable, walletVariable, controlVariable}
+	shared := []string{exchangeVariable, walletVariable, controlVariable, tierVariable}
 	return slices.Contains(shared, name) || slices.ContainsFunc(providers(), func(p provider) bool {
-		return name == p.variable("BASE_URL") || slices.Contains(keyVariables(p), name)
+		return name == p.variable("BASE_URL") || name == p.variable("SITE") || slices.Contains(keyVariables(p), name)
 	})
 }
 
 func keyVariables(p provider) []string {
-	names := []string{p.variable("KEY"), p.variable("SECRET"), p.variable("PASSPHRASE")}
+	names := []string{p.variable("KEY"), p.variable("SECRET"), p.variable("SECRET_FILE"), p.variable("PASSPHRASE")}
 	if p.Name == wxName {
 		names = append(names, privateKeyVariable)
 	}
@@ -97,11 +102,18 @@ type keys struct {
 	privateKey string // WX Network's, in place of a seed phrase
 	source     string
 	misnamed   []string // variables that seem meant for this provider, and are not read
+	err        error    // why the secret's file gave no secret
+}
+
+// given reports whether someone has tried to set any of the keys.
+func (k keys) given() bool {
+	return k.Credentials != auth.Credentials{} || k.privateKey != "" || k.err != nil || len(k.misnamed) > 0
 }
 
 // keys takes all of a provider's keys from one place, so that two accounts are never mixed.
 func (e environment) keys(p provider) keys {
 	k, get := keys{source: "the environment", Credentials: auth.FromEnv(strings.ToUpper(p.Name))}, os.Getenv
+	folder := "" // where a relative path starts
 	for _, variable := range os.Environ() {
 		name, _, _ := strings.Cut(variable, "=")
 		k.misnamed = append(k.misnamed, name)
@@ -112,14 +124,48 @@ func (e environment) keys(p provider) keys {
 	if inFile || slices.ContainsFunc(e.misnamed, meantForThis) {
 		k.misnamed = slices.Clone(e.misnamed)
 		get = func(name string) string { return e.file[name] }
-		k.source = e.path
+		k.source, folder = e.path, filepath.Dir(e.path)
 		k.Key, k.Secret, k.Passphrase = get(p.variable("KEY")), get(p.variable("SECRET")), get(p.variable("PASSPHRASE"))
 	}
 	k.misnamed = slices.DeleteFunc(k.misnamed, func(name string) bool { return !meantForThis(name) })
 	if p.Name == wxName {
 		k.privateKey = strings.TrimSpace(get(privateKeyVariable))
 	}
+	path := strings.TrimSpace(get(p.variable("SECRET_FILE")))
+	switch {
+	case path == "":
+	case k.Secret != "":
+		k.err = classAuth.errorf("both %s and %s are set in %s: keep one", p.variable("SECRET"), p.variable("SECRET_FILE"), k.source)
+	default:
+		k.Secret, k.err = readSecretFile(p.variable("SECRET_FILE"), folder, path)
+	}
 	return k
+}
+
+// readSecretFile never repeats the path in an error, since it may be the secret itself, put in the wrong variable.
+func readSecretFile(variable, folder, path string) (string, error) {
+	home, err := os.UserHomeDir()
+	rest, fromHome := strings.CutPrefix(path, "~/")
+	switch {
+	case fromHome && err == nil:
+		path = filepath.Join(home, rest)
+	case !filepath.IsAbs(path):
+		path = filepath.Join(folder, path)
+	}
+	var text string
+	data, err := readInputFile(path)
+	if err == nil {
+		text, err = decodeText(data)
+	}
+	if err != nil {
+		return "", classAuth.errorf("the file that %s names cannot be read: %v", variable, withoutPath(err))
+	}
+	// Spaces stay, because they count in a seed phrase.
+	text = strings.Trim(strings.TrimPrefix(text, "\ufeff"), "\n")
+	if text == "" {
+		return "", classAuth.errorf("the file that %s names is empty", variable)
+	}
+	return text, nil
 }
 
 // values gives the keys by the ends of their variables' names.

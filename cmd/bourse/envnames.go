@@ -7,9 +7,10 @@ import (
 
 // otherSuffixes gives the ends of the names that other programs use, without their underscores, for each of ours.
 var otherSuffixes = map[string][]string{
-	"KEY":        {"KEY", "APIKEY", "ACCESSKEY", "ACCESSID", "KEYID", "KEYNAME", "APIKEYID", "APIKEYNAME", "APPID"},
-	"SECRET":     {"SECRET", "APISECRET", "SECRETKEY", "APISECRETKEY", "APIKEYSECRET", "PRIVATEKEY", "APIPRIVATEKEY", "APPSECRET", "SEED"},
-	"PASSPHRASE": {"PASSPHRASE", "APIPASSPHRASE", "PASSWORD", "APIPASSWORD", "PASS"},
+	"KEY":         {"KEY", "APIKEY", "ACCESSKEY", "ACCESSID", "KEYID", "KEYNAME", "APIKEYID", "APIKEYNAME", "APPID"},
+	"SECRET":      {"SECRET", "APISECRET", "SECRETKEY", "APISECRETKEY", "APIKEYSECRET", "PRIVATEKEY", "APIPRIVATEKEY", "APPSECRET", "SEED"},
+	"SECRET_FILE": {"SECRETFILE", "KEYFILE", "APIKEYFILE", "PRIVATEKEYFILE", "PRIVATEKEYPATH"},
+	"PASSPHRASE":  {"PASSPHRASE", "APIPASSPHRASE", "PASSWORD", "APIPASSWORD", "PASS"},
 }
 
 // meantVariable gives the variable that a name such as BINANCE_API_KEY was meant to be. It gives "" for a name that is

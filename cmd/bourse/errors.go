@@ -115,6 +115,14 @@ var flagWords = strings.NewReplacer(
 	"leave TimeInForce unset", "leave out --tif",
 	"leave ClientID empty", "leave out --client-id",
 	"neither PostOnly nor TimeInForce", "neither --post-only nor --tif",
+	"drop PostOnly", "leave out --post-only",
+	"use either Trail, or Below and Above", "give either --trail, or --below and --above",
+	"Trigger.Below", "--below",
+	"Trigger.Above", "--above",
+	"Trigger.Trail", "--trail",
+	"use Amount, not QuoteAmount", "give an amount, not --spend",
+	"against its Amount: use that, not QuoteAmount", "against its amount: give that, not --spend",
+	" in Withdrawals, and do not withdraw again", " among the withdrawals",
 	"use a later Since", "use a later --since",
 	"set Asset", "name the asset",
 	"set BaseURL to", "set --base-url to",
@@ -141,6 +149,7 @@ type errorReport struct {
 	Pending    exchange.Pending `json:"pending,omitzero"`
 	Resolve    string           `json:"resolve,omitempty"`
 	Candidates []exchange.Order `json:"candidates,omitempty"`
+	Replaced   exchange.Order   `json:"replaced,omitzero"`
 }
 
 // report tells of a failure on standard error, and gives the exit code.
@@ -152,7 +161,7 @@ func (a *app) report(err error) int {
 	r := errorReport{Class: c.name, ExitCode: c.exit, Message: message(err), Hint: f.hint, Resolve: f.resolve}
 	if e, ok := errors.AsType[*exchange.Error](err); ok {
 		r.Provider, r.Status, r.Code, r.RetryAfter = e.Provider, e.Status, e.Code, e.RetryAfter.Seconds()
-		r.Pending, r.Candidates = e.Pending, e.Candidates
+		r.Pending, r.Candidates, r.Replaced = e.Pending, e.Candidates, e.Replaced
 		if r.Hint == "" && e.Status != 0 && (c.exit == classAuth.exit || e.Is(exchange.ErrClockSkew)) {
 			r.Hint = `"bourse doctor" checks the host, the clock and the key.`
 		}
@@ -170,6 +179,9 @@ func (a *app) report(err error) int {
 		p.line()
 		a.listOrders(p, r.Candidates)
 		p.line()
+	}
+	if old := r.Replaced; old.ID != "" {
+		p.prose(fmt.Sprintf("The order to be replaced, %s, was last seen %s, with %s filled.", old.ID, status(old), old.Filled))
 	}
 	if r.Hint != "" {
 		p.prose(r.Hint)

@@ -24,6 +24,7 @@ type exportJob struct {
 	kind, subject  string // the subject is a symbol or an asset
 	format, output string
 	interval       string
+	allMarkets     bool
 	period
 	coverage *exchange.Coverage
 }
@@ -46,17 +47,21 @@ func (a *app) exportCommand() *cobra.Command {
 		Short: "Write a history as CSV or JSON Lines",
 		Long: `Write a history as CSV or JSON Lines, oldest first. KIND is fills, orders or
 candles, of one SYMBOL; or deposits or withdrawals, of one ASSET or of all.
+Fills and orders also take --all-markets, which on some exchanges takes minutes.
 
 The file of --output appears only when it is complete. On standard output, an
 export that fails ends with a line that says so, which strict parsers refuse.`,
 		Example: `  bourse -e okx export fills btc/usdt --since 30d --until today -o fills.csv
   bourse -e okx export candles eth/usdt --interval 1m --since 7d --format jsonl`,
 		Args: takes(1, 2),
-		ValidArgsFunction: func(_ *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
-			if len(args) > 0 {
-				return nil, cobra.ShellCompDirectiveNoFileComp
+		ValidArgsFunction: func(cmd *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+			switch {
+			case len(args) == 0:
+				return exportKinds, cobra.ShellCompDirectiveNoFileComp
+			case args[0] == "deposits" || args[0] == "withdrawals":
+				return a.completeAsset(cmd, args[1:], typed)
 			}
-			return exportKinds, cobra.ShellCompDirectiveNoFileComp
+			return a.completeSymbol(cmd, args[1:], typed)
 		},
 		RunE: func(cmd *cobra.Command, args []string) (err error) {
 			job.kind, job.subject = strings.ToLower(args[0]), strings.Join(args[1:], "")
@@ -71,6 +76,7 @@ export that fails ends with a line that says so, which strict parsers refuse.`,
 	}
 	addPeriodFlags(cmd, "all that is kept")
 	a.addIntervalFlag(cmd, &job.interval)
+	addAllMarketsFlag(cmd, &job.allMarkets)
 	cmd.Flags().StringVarP(&job.output, "output", "o", "", "write to this `file` (default standard output)")
 	cmd.Flags().StringVar(&job.format, "format", "", "csv or jsonl (default by the file's name, or csv)")
 	offer(cmd, "format", csvFormat, jsonlFormat)
@@ -96,12 +102,19 @@ func (job *exportJob) check(cmd *cobra.Command, wantsJSON bool) error {
 	switch {
 	case !slices.Contains(exportKinds, job.kind):
 		return usagef("there is no export of %.40q: use %s", job.kind, either(exportKinds))
-	case job.subject == "" && job.kind != "deposits" && job.kind != "withdrawals":
+	case job.allMarkets && job.kind != "fills" && job.kind != "orders":
+		return usagef("--all-markets is only for fills and orders")
+	case job.allMarkets && job.subject != "":
+		return usagef("give either a market or --all-markets")
+	case job.subject == "" && !job.allMarkets && job.kind != "deposits" && job.kind != "withdrawals":
 		return usagef("%s are by market: name one, as in \"bourse export %[1]s BTC/USDT\"", job.kind)
 	case job.format != csvFormat && job.format != jsonlFormat:
 		return usagef("--format is %.20q: use csv or jsonl", job.format)
 	case job.kind != "candles" && cmd.Flags().Changed("interval"):
 		return usagef("--interval is only for candles")
+	}
+	if job.allMarkets {
+		job.subject = exchange.AllMarkets
 	}
 	return nil
 }

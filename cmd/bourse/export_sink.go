@@ -36,13 +36,29 @@ func (a *app) openSink(path string) (*sink, error) {
 		return &sink{to: a.out, terminal: a.out.terminal}, nil
 	}
 	s, err := openFileSink(path)
-	if e, ok := errors.AsType[*fs.PathError](err); ok {
-		err = e.Err // its path may be the temporary one
-	}
 	if err != nil {
-		return nil, usagef("--output %s cannot be written: %v", path, err)
+		return nil, usagef("--output %s cannot be written: %v", path, withoutPath(err)) // which may be the temporary one
 	}
 	return s, nil
+}
+
+// withoutPath gives the bare cause of a file's error.
+func withoutPath(err error) error {
+	if e, ok := errors.AsType[*fs.PathError](err); ok {
+		return e.Err
+	}
+	return err
+}
+
+// discard leaves the file as it was. It follows a failure that matters more than its own.
+func (s *sink) discard() {
+	if s.device != nil {
+		_ = s.device.Close()
+	}
+	if s.file != nil {
+		_ = s.file.Close()
+		_ = os.Remove(s.file.Name())
+	}
 }
 
 func openFileSink(path string) (*sink, error) {

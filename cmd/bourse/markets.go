@@ -13,11 +13,12 @@ import (
 
 func (a *app) marketsCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "markets [TEXT]",
-		Short:   "List the markets and their rules",
-		Long:    "List the markets and their rules, or only those whose symbol has TEXT in it.",
-		Example: "  bourse -e okx markets btc",
-		Args:    takes(0, 1),
+		Use:               "markets [TEXT]",
+		Short:             "List the markets and their rules",
+		Long:              "List the markets and their rules, or only those whose symbol has TEXT in it.",
+		Example:           "  bourse -e okx markets btc",
+		Args:              takes(0, 1),
+		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			client, err := a.connect(public)
 			if err != nil {
@@ -64,16 +65,17 @@ func listMarkets(p *page, markets []exchange.Market) {
 	}
 	p.table([]column{
 		words("SYMBOL"), numbers("PRICE STEP"), numbers("AMOUNT STEP"), numbers("MIN AMOUNT"), numbers("MIN COST"),
-		numbers("MAKER %"), numbers("TAKER %"), words("NOTE"),
+		numbers("MAKER %").spare(), numbers("TAKER %").spare(), words("NOTE"),
 	}, rows)
 }
 
 func (a *app) tickerCommand() *cobra.Command {
 	return &cobra.Command{
-		Use:     "ticker [SYMBOL...]",
-		Short:   "Show the best prices and the last 24 hours",
-		Long:    "Show the best prices and the last 24 hours of the named markets, or of all.",
-		Example: "  bourse -e okx ticker btc/usdt eth-usdt XRPUSDT",
+		Use:               "ticker [SYMBOL...]",
+		Short:             "Show the best prices and the last 24 hours",
+		Long:              "Show the best prices and the last 24 hours of the named markets, or of all.",
+		Example:           "  bourse -e okx ticker btc/usdt eth-usdt XRPUSDT",
+		ValidArgsFunction: a.completeSymbols,
 		RunE: func(cmd *cobra.Command, symbols []string) error {
 			client, err := a.connect(public)
 			if err != nil {
@@ -101,8 +103,8 @@ func listTickers(p *page, tickers []exchange.Ticker) {
 		})
 	}
 	p.table([]column{
-		words("SYMBOL"), numbers("BID"), numbers("ASK"), numbers("LAST"), numbers("CHANGE"), numbers("LOW"),
-		numbers("HIGH"), numbers("VOLUME"),
+		words("SYMBOL"), numbers("BID"), numbers("ASK"), numbers("LAST"), numbers("CHANGE"), numbers("LOW").spare(),
+		numbers("HIGH").spare(), numbers("VOLUME").spare(),
 	}, rows)
 }
 
@@ -121,10 +123,11 @@ func change(from, to decimal.Decimal) span {
 func (a *app) bookCommand() *cobra.Command {
 	var depthText string
 	cmd := &cobra.Command{
-		Use:     "book SYMBOL",
-		Short:   "Show a market's order book",
-		Example: "  bourse -e okx book btc/usdt --depth 20",
-		Args:    takes(1, 1),
+		Use:               "book SYMBOL",
+		Short:             "Show a market's order book",
+		Example:           "  bourse -e okx book btc/usdt --depth 20",
+		Args:              takes(1, 1),
+		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			depth, err := parseCount("--depth", depthText)
 			if err != nil {

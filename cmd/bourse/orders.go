@@ -2,7 +2,7 @@ package main
 
 import (
 	"cmp"
-	"errors"
+	"context"
 	"fmt"
 	"strings"
 
@@ -12,31 +12,76 @@ import (
 )
 
 func (a *app) ordersCommand() *cobra.Command {
-	return &cobra.Command{
-		Use:   "orders SYMBOL",
-		Short: "List a market's open orders",
-		Long:  `List a market's open orders. For past ones, use "bourse export orders".`,
-		Args:  takes(1, 1),
+	cmd := a.listCommand("orders", "No open orders.", (*exchange.Client).OpenOrders)
+	cmd.Short = "List the open orders"
+	cmd.Long = `List the open orders. For past ones, use "bourse export orders". Only some
+exchanges count a waiting stop among them: "bourse stops" lists those anywhere.`
+	return cmd
+}
+
+func (a *app) stopsCommand() *cobra.Command {
+	cmd := a.listCommand("stops", "No stops are waiting.", (*exchange.Client).Stops)
+	cmd.Short = "List the orders that wait for a price"
+	cmd.Long = "List the orders that wait for a price: those of --below, --above and --trail."
+	return cmd
+}
+
+func (a *app) listCommand(name, none string, list func(*exchange.Client, context.Context, string) ([]exchange.Order, error),
+) *cobra.Command {
+	var allMarkets bool
+	cmd := &cobra.Command{
+		Use:               name + " (SYMBOL | --all-markets)",
+		Args:              takes(0, 1),
+		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			client, err := a.connect(signed)
+			symbol, err := chosenSymbol(args, allMarkets)
 			if err != nil {
 				return err
 			}
-			orders, err := client.OpenOrders(cmd.Context(), args[0])
+			t, err := a.target()
 			if err != nil {
 				return err
 			}
-			return showList(a, orders, "No open orders.", func(p *page) { a.listOrders(p, orders) })
+			progress := t.countRequests()
+			client, err := t.open(signed)
+			if err != nil {
+				return err
+			}
+			stop := a.busy(progress("Listing the " + name))
+			orders, err := list(client, cmd.Context(), symbol)
+			stop()
+			if err != nil {
+				return err
+			}
+			return showList(a, orders, none, func(p *page) { a.listOrdersOf(p, symbol, orders) })
 		},
 	}
+	addAllMarketsFlag(cmd, &allMarkets)
+	return cmd
+}
+
+func addAllMarketsFlag(cmd *cobra.Command, all *bool) {
+	cmd.Flags().BoolVar(all, "all-markets", false, "the whole account, in place of SYMBOL")
+}
+
+// chosenSymbol gives the first argument, or what stands for all markets.
+func chosenSymbol(args []string, allMarkets bool) (string, error) {
+	switch {
+	case allMarkets == (len(args) > 0):
+		return "", usagef("give either a market, such as BTC/USDT, or --all-markets")
+	case allMarkets:
+		return exchange.AllMarkets, nil
+	}
+	return args[0], nil
 }
 
 func (a *app) orderCommand() *cobra.Command {
 	var clientID string
 	cmd := &cobra.Command{
-		Use:   "order SYMBOL (ID | --client-id ID)",
-		Short: "Show one order, open or ended",
-		Args:  takes(1, 2),
+		Use:               "order SYMBOL (ID | --client-id ID)",
+		Short:             "Show one order, open or ended",
+		Args:              takes(1, 2),
+		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if (len(args) == 2) == (clientID != "") {
 				return usagef("give either the order's id or --client-id")
@@ -60,80 +105,53 @@ func (a *app) orderCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) cancelCommand() *cobra.Command {
-	var all bool
-	cmd := &cobra.Command{
-		Use:   "cancel SYMBOL (ID | --all)",
-		Short: "Cancel an order, or all of a market's",
-		Long: `Cancel an order and show it as it ended, which may be filled. With --all, cancel
-every open order of the market. After any failure, cancelling again is safe.`,
-		Args: takes(1, 2),
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if (len(args) == 2) == all {
-				return usagef("give either the order's id or --all")
-			}
-			err := a.cancel(cmd, args[0], args[1:])
-			if errors.Is(err, exchange.ErrOutcomeUnknown) {
-				return advise(err, "The cancel may have taken effect. Running this command again is safe.")
-			}
-			return err
-		},
-	}
-	cmd.Flags().BoolVar(&all, "all", false, "cancel every open order of the market")
-	return cmd
-}
+func (a *app) listOrders(p *page, orders []exchange.Order) { a.listOrdersOf(p, "", orders) }
 
-// cancel cancels the one order in id, or with none, all.
-func (a *app) cancel(cmd *cobra.Command, symbol string, id []string) error {
-	client, err := a.connect(signed)
-	if err != nil {
-		return err
-	}
-	if len(id) > 0 {
-		order, err := client.CancelOrder(cmd.Context(), symbol, id[0])
-		if err != nil {
-			return err
-		}
-		return a.showOrder(order)
-	}
-	market, err := client.Market(cmd.Context(), symbol)
-	if err != nil {
-		return err
-	}
-	if err := client.CancelAll(cmd.Context(), market.Symbol); err != nil {
-		return err
-	}
-	return a.show(struct {
-		Symbol string `json:"symbol"`
-	}{market.Symbol}, func(p *page) {
-		p.line(plainf("%s is cancelling every open order on %s.", client.Name(), market.Symbol))
-	})
-}
-
-func (a *app) listOrders(p *page, orders []exchange.Order) {
+// listOrdersOf names each order's market only if the list is of all markets.
+func (a *app) listOrdersOf(p *page, symbol string, orders []exchange.Order) {
 	var rows [][]span
 	for _, o := range orders {
-		side := span{string(o.Side), green}
-		if o.Side == exchange.Sell {
-			side.style = red
+		var market span
+		if symbol == exchange.AllMarkets {
+			market = plain(o.Symbol)
 		}
 		rows = append(rows, []span{
-			plain(o.ID), side, plain(nonZero(o.Amount)), plain(nonZero(o.Price)), plain(o.Filled.String()),
-			plain(status(o)), plain(a.when(o.Created)),
+			plain(o.ID), market, sideSpan(o.Side), plain(nonZero(o.Amount)), plain(nonZero(o.Price)), plain(triggerCell(o.Trigger)),
+			plain(o.Filled.String()), plain(status(o)), plain(a.when(o.Created)),
 		})
 	}
 	p.table([]column{
-		words("ID"), words("SIDE"), numbers("AMOUNT"), numbers("PRICE"), numbers("FILLED"), words("STATUS"), words("CREATED"),
+		words("ID"), words("SYMBOL"), words("SIDE"), numbers("AMOUNT"), numbers("PRICE"), words("TRIGGER"), numbers("FILLED"),
+		words("STATUS"), words("CREATED").spare(),
 	}, rows)
+}
+
+func triggerCell(t exchange.Trigger) string {
+	var parts []string
+	if !t.Below.IsZero() {
+		parts = append(parts, "<="+t.Below.String())
+	}
+	if !t.Above.IsZero() {
+		parts = append(parts, ">="+t.Above.String())
+	}
+	if !t.Trail.IsZero() {
+		parts = append(parts, "trail "+t.Trail.Shift(2).String()+"%")
+	}
+	return strings.Join(parts, " ")
+}
+
+// requestOf gives an order's terms.
+func requestOf(o exchange.Order) exchange.OrderRequest {
+	return exchange.OrderRequest{
+		Symbol: o.Symbol, Side: o.Side, Type: o.Type, Amount: o.Amount, QuoteAmount: o.QuoteAmount, Price: o.Price,
+		TimeInForce: o.TimeInForce, PostOnly: o.PostOnly, Trigger: o.Trigger,
+	}
 }
 
 func (a *app) showOrder(o exchange.Order) error {
 	return a.show(o, func(p *page) {
 		base, quote, _ := strings.Cut(o.Symbol, "/")
-		p.line(span{terms(exchange.OrderRequest{
-			Symbol: o.Symbol, Side: o.Side, Type: o.Type, Amount: o.Amount, QuoteAmount: o.QuoteAmount, Price: o.Price,
-			TimeInForce: o.TimeInForce, PostOnly: o.PostOnly,
-		}), bold})
+		p.heading(terms(requestOf(o)))
 		p.field("status", status(o))
 		if filled := o.Filled.String() + " " + base; o.Cost.Valid && !o.Filled.IsZero() {
 			p.field("filled", fmt.Sprintf("%s for %s %s", filled, o.Cost.Decimal, quote))
@@ -150,6 +168,9 @@ func (a *app) showOrder(o exchange.Order) error {
 }
 
 func status(o exchange.Order) string {
+	if o.Waiting {
+		return "waiting"
+	}
 	if o.Status == exchange.UnknownStatus && o.RawStatus != "" {
 		return "unknown (" + o.RawStatus + ")"
 	}
@@ -179,5 +200,26 @@ func terms(r exchange.OrderRequest) string {
 	if r.PostOnly {
 		text += ", post-only"
 	}
-	return text
+	return text + condition(r.Side, r.Trigger, quote)
+}
+
+// condition puts a trigger into words, to follow the terms of the order that it fires.
+func condition(side exchange.Side, t exchange.Trigger, quote string) string {
+	falls, rises := ", once the price falls to "+t.Below.String(), ", once the price rises to "+t.Above.String()
+	both := !t.Below.IsZero() && !t.Above.IsZero()
+	switch {
+	case both && side == exchange.Sell:
+		return fmt.Sprintf("%s; or else at %s %s", falls, t.Above, quote)
+	case both:
+		return fmt.Sprintf("%s; or else at %s %s", rises, t.Below, quote)
+	case !t.Below.IsZero():
+		return falls
+	case !t.Above.IsZero():
+		return rises
+	case t.Trail.IsZero():
+		return ""
+	case side == exchange.Sell:
+		return fmt.Sprintf(", once the price falls %s%% from its highest", t.Trail.Shift(2))
+	}
+	return fmt.Sprintf(", once the price rises %s%% from its lowest", t.Trail.Shift(2))
 }

@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,19 +19,30 @@ import (
 type stream struct {
 	io.Writer
 	terminal, color bool
-	width           int
+	redraws         bool // it obeys the codes that move the cursor
+	width, height   int  // a height of zero is not known
+	file            *os.File
+}
+
+// measure reads the terminal's size, which can change at any time.
+func (s *stream) measure() {
+	if s.file == nil {
+		return
+	}
+	if width, height, err := term.GetSize(int(s.file.Fd())); err == nil && width > 0 {
+		s.width, s.height = width, height
+	}
 }
 
 func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
 func newStream(f *os.File) stream {
-	s := stream{Writer: f, terminal: isTerminal(f), width: 80}
-	if width, _, err := term.GetSize(int(f.Fd())); err == nil && width > 0 {
-		s.width = width
-	}
+	s := stream{Writer: f, terminal: isTerminal(f), width: 80, file: f}
+	s.measure()
 	// The old Windows console would print the codes.
 	capable := os.Getenv("TERM") != "dumb" && (runtime.GOOS != "windows" || os.Getenv("WT_SESSION") != "")
-	s.color = s.terminal && capable && os.Getenv("NO_COLOR") == ""
+	s.redraws = s.terminal && capable
+	s.color = s.redraws && os.Getenv("NO_COLOR") == ""
 	return s
 }
 
@@ -88,14 +100,17 @@ func (p *page) line(spans ...span) {
 }
 
 // prose adds text after a lead. On a terminal it breaks between words, and goes on under its own start.
-func (p *page) prose(text string, lead ...span) {
+func (p *page) prose(text string, lead ...span) { p.phrases(strings.Split(text, " "), lead...) }
+
+// phrases is prose that breaks only between the given pieces.
+func (p *page) phrases(pieces []string, lead ...span) {
 	indent := 0
 	for _, s := range lead {
 		p.buf.WriteString(p.paint(s) + " ")
 		indent += width(s.text) + 1
 	}
 	at := indent
-	for i, word := range strings.Split(text, " ") {
+	for i, word := range pieces {
 		switch {
 		case i == 0:
 		case p.to.terminal && at+1+width(word) > p.to.width:
@@ -111,8 +126,24 @@ func (p *page) prose(text string, lead ...span) {
 	p.buf.WriteByte('\n')
 }
 
+// heading adds text in bold, broken as prose is.
+func (p *page) heading(text string) {
+	broken := p.to.page()
+	broken.prose(text)
+	for line := range strings.Lines(broken.buf.String()) {
+		p.line(span{strings.TrimSuffix(line, "\n"), bold})
+	}
+}
+
 // field adds a labelled value, unless it is empty.
 func (p *page) field(label, value string) {
+	if value != "" {
+		p.prose(value, span{fmt.Sprintf("%-12s", label), faint})
+	}
+}
+
+// verbatim is a field that will be copied or compared, and so is never broken.
+func (p *page) verbatim(label, value string) {
 	if value != "" {
 		p.line(span{fmt.Sprintf("%-12s", label), faint}, plain(value))
 	}
@@ -120,8 +151,15 @@ func (p *page) field(label, value string) {
 
 // column is a table's heading. The cells of a numeric column line up on their decimal points.
 type column struct {
-	title   string
-	numeric bool
+	title    string
+	numeric  bool
+	optional bool
+}
+
+// spare marks a column that a terminal can do without, if it is too narrow.
+func (c column) spare() column {
+	c.optional = true
+	return c
 }
 
 func words(title string) column   { return column{title: title} }
@@ -137,15 +175,51 @@ func fractionWidth(number string) int {
 	return 0
 }
 
-// table adds aligned rows, leaving out any column that is empty in all of them.
+// table adds aligned rows, leaving out any column that is empty in all of them. A terminal that is too narrow loses the
+// spare columns, from the right, and if that is not enough gets each row as labelled values.
 func (p *page) table(columns []column, rows [][]span) {
 	lines, needed := p.layOut(columns, rows, fractionWidth)
-	if p.to.terminal && needed > p.to.width {
-		// Numbers take less room lined up on their last digits.
-		lines, _ = p.layOut(columns, rows, func(string) int { return 0 })
+	tooWide := func() bool { return p.to.terminal && needed > p.to.width }
+	// Numbers take less room lined up on their last digits.
+	flush := func(string) int { return 0 }
+	if tooWide() {
+		lines, needed = p.layOut(columns, rows, flush)
+	}
+	fewer := make([][]span, len(rows))
+	for i := len(columns) - 1; i >= 0 && tooWide(); i-- {
+		if !columns[i].optional {
+			continue
+		}
+		for n := range fewer {
+			if fewer[n] == nil {
+				fewer[n] = slices.Clone(rows[n])
+			}
+			fewer[n][i] = span{}
+		}
+		lines, needed = p.layOut(columns, fewer, flush)
+	}
+	if tooWide() {
+		p.records(columns, rows)
+		return
 	}
 	for _, line := range lines {
 		p.buf.WriteString(strings.TrimRight(line, " ") + "\n")
+	}
+}
+
+// records adds each row as a paragraph.
+func (p *page) records(columns []column, rows [][]span) {
+	for _, row := range rows {
+		var pieces []string
+		for i, cell := range row {
+			if cell.text != "" {
+				pieces = append(pieces, strings.ToLower(columns[i].title)+" "+cell.text+",")
+			}
+		}
+		if last := len(pieces) - 1; last >= 0 {
+			pieces[last] = strings.TrimSuffix(pieces[last], ",")
+		}
+		p.phrases(pieces, span{"•", faint})
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -161,8 +162,8 @@ func TestCtrlCAtTheQuestionIsANo(t *testing.T) {
 func (s *stage) holdOrders(name string, arrives bool, inFlight func()) string {
 	return s.front(name, func(w http.ResponseWriter, r *http.Request, next http.Handler) {
 		path := strings.ToLower(r.URL.Path)
-		placing := strings.HasSuffix(path, "/order") || strings.HasSuffix(path, "/order/limit") ||
-			strings.HasSuffix(path, "/addentrust") || strings.HasSuffix(path, "/matcher/orderbook") || strings.HasSuffix(path, "/order/create")
+		ends := []string{"/order", "/order/limit", "/addentrust", "/matcher/orderbook", "/order/create", "/addorder", "/brokerage/orders"}
+		placing := slices.ContainsFunc(ends, func(end string) bool { return strings.HasSuffix(path, end) })
 		if r.Method != http.MethodPost || !placing {
 			next.ServeHTTP(w, r)
 			return

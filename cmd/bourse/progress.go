@@ -14,14 +14,13 @@ const (
 )
 
 // progress shows how far an export has come through its range of time, since nobody knows how many rows there are.
-// A nil progress shows nothing.
+// Before the first row it shows how many markets have been asked about, where each must be. A nil progress shows nothing.
 type progress struct {
 	mu       sync.Mutex
 	rows     int
 	from, at time.Time
 
-	done    chan struct{}
-	drawing sync.WaitGroup
+	finish func()
 }
 
 // startProgress gives nil unless there is a terminal that the rows themselves are not going to.
@@ -42,30 +41,29 @@ func (a *app) startProgress(job exportJob) *progress {
 		progressbar.OptionSetRenderBlankState(true),
 		progressbar.OptionSetTheme(progressbar.Theme{Saucer: "█", SaucerPadding: "░"}),
 	)
-	p := &progress{done: make(chan struct{})}
+	p := new(progress)
 	// A terminal that cannot be drawn on does not harm the export, so the bar's errors are dropped.
-	p.drawing.Go(func() {
-		ticker := time.NewTicker(progressEvery)
-		defer ticker.Stop()
-		for {
-			select {
-			case <-p.done:
-				_ = bar.Clear()
-				return
-			case <-ticker.C:
-			}
-			p.mu.Lock()
-			rows, from, at := p.rows, p.from, p.at
-			p.mu.Unlock()
-			if rows == 0 {
-				bar.Describe("looking for " + job.kind)
-				continue
-			}
+	stopDrawing := repeat(func() {
+		p.mu.Lock()
+		rows, from, at := p.rows, p.from, p.at
+		p.mu.Unlock()
+		asked, markets := job.coverage.Markets()
+		switch {
+		case rows > 0:
 			share := float64(at.Sub(from)) / float64(max(end.Sub(from), 1))
 			_ = bar.Set(int(min(max(share, 0), 1) * (progressSteps - 1)))
 			bar.Describe(fmt.Sprintf("%d %s, at %s", rows, job.kind, at.In(a.zone).Format("2006-01-02 15:04")))
+		case markets > 0:
+			_ = bar.Set(asked * (progressSteps - 1) / markets)
+			bar.Describe(fmt.Sprintf("asked about %d of %d markets", asked, markets))
+		default:
+			bar.Describe("looking for " + job.kind)
 		}
 	})
+	p.finish = func() {
+		stopDrawing()
+		_ = bar.Clear()
+	}
 	return p
 }
 
@@ -85,7 +83,6 @@ func (p *progress) advance(t time.Time) {
 // stop clears the line.
 func (p *progress) stop() {
 	if p != nil {
-		close(p.done)
-		p.drawing.Wait()
+		p.finish()
 	}
 }

@@ -12,8 +12,13 @@ type provider struct{ bourse.Provider }
 
 // The providers that are special in some way.
 const (
-	openapiName = "openapi"
-	wxName      = "wx"
+	binanceName  = "binance"
+	bybitName    = "bybit"
+	coinbaseName = "coinbase"
+	krakenName   = "kraken"
+	okxName      = "okx"
+	openapiName  = "openapi"
+	wxName       = "wx"
 )
 
 func providers() (all []provider) {

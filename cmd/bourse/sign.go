@@ -2,11 +2,14 @@ package main
 
 import (
 	"context"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
 	"maps"
 	"net/http"
+	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -20,7 +23,10 @@ import (
 	"github.com/bourse/bourse/wxauth"
 )
 
-const mask = "********"
+const mask = auth.Mask
+
+// oneTimePassword finds the passphrase where Kraken carries it, in a form or in JSON.
+var oneTimePassword = regexp.MustCompile(`(\botp=)[^&]*|("otp"\s*:\s*")(?:[^"\\]|\\.)*`)
 
 // signedRequest is safe to print: it holds no secret and no passphrase.
 type signedRequest struct {
@@ -31,6 +37,8 @@ type signedRequest struct {
 	Body      string            `json:"body"`
 	Time      time.Time         `json:"time"`
 	Scheme    string            `json:"scheme"`
+	Signed    string            `json:"signed_text"`
+	Decoded   string            `json:"signed_text_decoded,omitempty"` // where the text is a token's header and claims
 	Secret    string            `json:"secret"`
 	PublicKey string            `json:"public_key,omitempty"`
 	Address   string            `json:"address,omitempty"`
@@ -41,10 +49,10 @@ func (a *app) signCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sign " + requestForm,
 		Short: "Show a signed request, without sending it",
-		Long: `Show a request as the provider's signer leaves it, for comparing with the
-vendor's page or with your own code. Nothing is sent, and the secret and the
-passphrase are masked. Whoever has the output can send that one request until
-its time runs out.
+		Long: `Show a request as the provider's signer leaves it, and the text that was signed,
+for comparing with the vendor's page or with your own code. Nothing is sent, and
+the secret and the passphrase are masked. Whoever has the output can send that
+one request until its time runs out.
 
 For openapi it takes no arguments, and shows the request for a token.`,
 		Example: "  bourse -e okx sign GET /api/v5/account/balance ccy=BTC --time 2020-12-08T09:08:57.715Z",
@@ -101,6 +109,10 @@ func (t *target) sign(ctx context.Context, args []string, data string, at time.T
 			return nil, err
 		}
 	}
+	r.Explain = func(text string) { s.Signed = text }
+	if err := t.addressTo(r); err != nil {
+		return nil, err
+	}
 	if err := signer.Sign(ctx, r); err != nil {
 		return nil, err
 	}
@@ -109,11 +121,47 @@ func (t *target) sign(ctx context.Context, args []string, data string, at time.T
 	for name, values := range r.Header {
 		s.Headers[name] = strings.Join(values, ", ")
 		// BW's hash of a passphrase is quick to crack. WX's signature covers no request, and can cancel every order.
-		if strings.Contains(strings.ToLower(name), "passphrase") || t.Name == wxName && name == "Signature" {
+		if strings.Contains(strings.ToLower(name), "passphrase") || (t.Name == wxName && name == "Signature") {
 			s.Headers[name] = mask
 		}
 	}
+	switch t.Name {
+	case krakenName:
+		masked := oneTimePassword.ReplaceAllString(s.Body, "${1}${2}"+mask)
+		s.Body, s.Signed = masked, strings.Replace(s.Signed, s.Body, masked, 1)
+	case coinbaseName:
+		// The token covers neither the query nor the body, so a whole one could place any order.
+		s.Headers["Authorization"], s.Decoded = "Bearer "+s.Signed+"."+mask, decodeToken(s.Signed)
+	}
 	return s, nil
+}
+
+// addressTo gives r the host that it would go to, which some providers sign.
+func (t *target) addressTo(r *auth.Request) error {
+	if t.Name == openapiName {
+		return nil // which has no host of its own, and signs none
+	}
+	if _, err := t.open(public); err != nil {
+		return err
+	}
+	u, err := url.Parse(t.url())
+	if err != nil {
+		return err
+	}
+	r.Host = u.Host
+	if t.Name == bybitName && t.options.recvWindow != 0 {
+		r.SetHeader("X-Bapi-Recv-Window", fmt.Sprint(t.options.recvWindow.Milliseconds()))
+	}
+	return nil
+}
+
+func decodeToken(text string) string {
+	parts := strings.Split(text, ".")
+	for i, part := range parts {
+		decoded, _ := base64.RawURLEncoding.DecodeString(part) // the signer has just encoded it
+		parts[i] = string(decoded)
+	}
+	return strings.Join(parts, ".")
 }
 
 func unsignedRequest(args []string, data string, at time.Time) (*auth.Request, error) {
@@ -149,7 +197,8 @@ func tokenRequest(c auth.Credentials) auth.Signer {
 			return err
 		}
 		if _, err = client.Token(ctx); r.Method != "" && errors.Is(err, exchange.ErrAuth) {
-			return nil
+			// The client gave the path and the headers. This writes the same body again, and explains it.
+			return openapi.NewTokenSigner(c).Sign(ctx, r)
 		}
 		return err
 	})
@@ -177,6 +226,8 @@ func (s *signedRequest) draw(p *page) {
 		p.line(plain(s.Body))
 	}
 	p.line()
+	p.verbatim("signed text", s.Signed)
+	p.verbatim("decoded", s.Decoded)
 	p.field("signature", s.Scheme)
 	p.field("time", fmt.Sprintf("%s (%d ms)", s.Time.Format(timeFormat), s.Time.UnixMilli()))
 	p.field("secret", s.Secret)

@@ -1,7 +1,17 @@
 package main
 
 import (
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/hmac"
+	"crypto/md5"
+	"crypto/rand"
+	"crypto/sha256"
+	"crypto/sha512"
+	"crypto/x509"
+	"encoding/base64"
 	"encoding/json"
+	"encoding/pem"
 	"fmt"
 	"net/http"
 	"os"
@@ -155,4 +165,56 @@ func TestSignOnWXShowsTheAccountAndMasksTheSignature(t *testing.T) {
 	assert.Contains(t, with("WX_SECRET="+bob["private_key"]).err, "set WX_PRIVATE_KEY instead")
 	assert.Contains(t, with("WX_SECRET=other\nWX_KEY="+bob["address_mainnet"]).err, "WX_KEY is not the public key")
 	assert.Contains(t, with("WX_SECRET=a\nWX_PRIVATE_KEY="+bob["private_key"]).err, "keep one")
+}
+
+// Each signature is worked out again here from the text that was shown, so the text cannot differ from what was signed.
+func TestTheTextThatIsShownIsTheOneThatWasSigned(t *testing.T) {
+	const secret, at = "c2VjcmV0LW9mLXRoZS10ZXN0", 1767225723456
+	mac := func(text string) []byte {
+		h := hmac.New(sha256.New, []byte(secret))
+		h.Write([]byte(text))
+		return h.Sum(nil)
+	}
+	unmasked := func(s signedRequest) []byte { return []byte(strings.Replace(s.Signed, mask, secret, 1)) }
+	sign := func(name, passphrase string) signedRequest {
+		return signWith(t, name, "key", secret, passphrase, at, "POST", "/a", "-d", `{"b":"c"}`)
+	}
+
+	s := sign("binance", "")
+	assert.Contains(t, s.Query, fmt.Sprintf("signature=%x", mac(s.Signed)))
+	s = sign("bybit", "")
+	assert.Equal(t, fmt.Sprintf("%x", mac(s.Signed)), s.Headers["X-Bapi-Sign"])
+	s = sign("okx", "hunter2")
+	assert.Equal(t, base64.StdEncoding.EncodeToString(mac(s.Signed)), s.Headers["Ok-Access-Sign"])
+	s = sign("bw", "")
+	assert.Equal(t, fmt.Sprintf("%x", md5.Sum(unmasked(s))), s.Headers["Sign"])
+	s = sign("coinex", "")
+	assert.Equal(t, fmt.Sprintf("%X", md5.Sum(unmasked(s))), s.Headers["Authorization"])
+	s = signWith(t, "openapi", "key", secret, "", at)
+	assert.Contains(t, s.Body, fmt.Sprintf("%x", sha256.Sum256(unmasked(s))))
+
+	s = sign("kraken", "")
+	path, hashed, _ := strings.Cut(strings.TrimSuffix(s.Signed, ")"), " + SHA256(")
+	digest, h := sha256.Sum256([]byte(hashed)), hmac.New(sha512.New, []byte("secret-of-the-test"))
+	h.Write(append([]byte(path), digest[:]...))
+	assert.Equal(t, base64.StdEncoding.EncodeToString(h.Sum(nil)), s.Headers["Api-Sign"])
+}
+
+func TestSignMasksKrakensPasswordInAnySpelling(t *testing.T) {
+	for _, body := range []string{"", "a=b", `{"a":"b"}`} {
+		s := signWith(t, "kraken", "key", "c2VjcmV0", `hunter2 &"hunter2`, 1767225723456, "POST", "/0/private/Balance", "-d", body)
+		assert.NotContains(t, s.Body+s.Signed, "hunter2")
+		assert.Contains(t, s.Signed, mask)
+	}
+}
+
+func TestSignShowsCoinbasesClaimsAndNoUsableToken(t *testing.T) {
+	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	require.NoError(t, err)
+	der, err := x509.MarshalECPrivateKey(key)
+	require.NoError(t, err)
+	secret := string(pem.EncodeToMemory(&pem.Block{Type: "EC PRIVATE KEY", Bytes: der}))
+	s := signWith(t, "coinbase", "organizations/a/apiKeys/b", secret, "", 1767225723456, "/api/v3/brokerage/accounts")
+	assert.Equal(t, "Bearer "+s.Signed+"."+mask, s.Headers["Authorization"])
+	assert.Contains(t, s.Decoded, `"uri":"GET api.coinbase.com/api/v3/brokerage/accounts"`)
 }

@@ -16,6 +16,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -109,10 +111,28 @@ type stage struct {
 	*sandbox.Server
 	t       testing.TB
 	envFile string
+	memory  http.RoundTripper // the way to a sandbox that has no ports
 }
 
-func newStage(t testing.TB) *stage {
-	s, err := sandbox.Start(sandbox.Options{})
+func newStage(t testing.TB) *stage { return startStage(t, sandbox.Options{}) }
+
+// inMemory runs a test on a sandbox in which waiting takes no time.
+func inMemory(t *testing.T, name string, test func(*testing.T, *stage)) {
+	t.Run(name, func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			// A bubble's clock begins in 2000, which the doctor would take for a wrong unit.
+			time.Sleep(time.Until(time.Date(2026, 3, 4, 12, 0, 10, 0, time.UTC)))
+			s := startStage(t, sandbox.Options{InMemory: true})
+			s.memory = s.Config(binanceName).HTTPClient.Transport
+			test(t, s)
+			// What a stream leaves to wind down gets the time to.
+			time.Sleep(time.Minute)
+		})
+	})
+}
+
+func startStage(t testing.TB, options sandbox.Options) *stage {
+	s, err := sandbox.Start(options)
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, s.Close()) })
 	var file bytes.Buffer
@@ -126,7 +146,41 @@ func (s *stage) args(name, line string, more ...string) []string {
 }
 
 func (s *stage) run(name, line string, more ...string) result {
-	return cli(s.t, s.args(name, line, more...)...)
+	return s.runWith(s.t.Context(), nil, s.args(name, line, more...)...)
+}
+
+func (s *stage) runWith(ctx context.Context, adjust func(*app), args ...string) result {
+	return run(ctx, s.t, func(a *app) {
+		if s.memory != nil {
+			a.network = &http.Client{Transport: s.memory}
+		}
+		if adjust != nil {
+			adjust(a)
+		}
+	}, args...)
+}
+
+// answer runs a command line as if on a real exchange, with a person who gives that answer.
+func (s *stage) answer(answer, name, line string, more ...string) result {
+	return s.runWith(s.t.Context(), func(a *app) {
+		s.asReal(name, a)
+		a.in, a.interactive, a.err.terminal = strings.NewReader(answer), answer != "", answer != ""
+	}, s.args(name, line+" --base-url "+realHost, more...)...)
+}
+
+// tamper puts a proxy before a sandbox in memory, which changes the replies to the paths that end so.
+func (s *stage) tamper(path string, change func(body string) (status int, changed string)) {
+	next := s.memory
+	s.memory = transportFunc(func(r *http.Request) (*http.Response, error) {
+		resp, err := next.RoundTrip(r)
+		if err != nil || !strings.HasSuffix(r.URL.Path, path) {
+			return resp, err
+		}
+		defer resp.Body.Close()
+		body, err := io.ReadAll(resp.Body)
+		status, changed := change(string(body))
+		return &http.Response{StatusCode: status, Header: resp.Header, ContentLength: -1, Body: io.NopCloser(strings.NewReader(changed))}, err
+	})
 }
 
 // front serves a provider through handle, which may answer a request itself or pass it on.

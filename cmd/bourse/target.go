@@ -9,18 +9,18 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
-	"github.com/bourse/bourse"
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/openapi"
 	"github.com/bourse/bourse/sandbox"
-	"github.com/bourse/bourse/wx"
 )
 
 // target is the provider, the host and the account that a command is aimed at.
 type target struct {
 	provider
-	keys   keys
-	config exchange.Config // without the keys
+	keys    keys
+	config  exchange.Config // without the keys
+	site    string          // set if one was chosen by name
+	options providerOptions
 }
 
 // access says whether a command needs keys. One that does not is never given them, so that a bad key cannot stop it.
@@ -54,15 +54,28 @@ func (a *app) targetNamed(name string) (*target, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := a.flags.options.checkFor(p.Name); err != nil {
+		return nil, err
+	}
+	return a.targetOf(p)
+}
+
+func (a *app) targetOf(p provider) (*target, error) {
+	options, err := a.optionsFor(p)
+	if err == nil && a.flags.sandbox && a.throwaway == nil {
+		a.throwaway, err = sandbox.Start(sandbox.Options{})
+	}
+	if err != nil {
+		return nil, err
+	}
 	if a.flags.sandbox {
-		if a.throwaway, err = sandbox.Start(sandbox.Options{}); err != nil {
-			return nil, err
-		}
-		return a.sandboxTarget(a.throwaway, p), nil
+		t := a.sandboxTarget(a.throwaway, p)
+		t.options = options
+		return t, nil
 	}
 	t := a.newTarget(p, cmp.Or(a.flags.baseURL, a.env.get(p.variable("BASE_URL"))), a.env.keys(p))
-	t.config.Testnet = a.flags.testnet
-	return t, nil
+	t.config.Testnet, t.options = a.flags.testnet, options
+	return t, a.chooseSite(t)
 }
 
 func (a *app) sandboxTarget(s *sandbox.Server, p provider) *target {
@@ -97,11 +110,14 @@ func (t *target) onLoopback() bool {
 
 // playMoney reports whether nothing can be lost. A base URL replaces the testnet's host, so it may be a live one.
 func (t *target) playMoney() bool {
-	return t.onLoopback() || (t.config.Testnet && t.config.BaseURL == "")
+	return t.onLoopback() || (t.config.Testnet && (t.config.BaseURL == "" || t.site != ""))
 }
 
 // checkKeys names the variables that are missing or unfit.
 func (t *target) checkKeys() error {
+	if t.keys.err != nil {
+		return t.keys.err
+	}
 	if t.keys.privateKey != "" {
 		if t.keys.Secret != "" {
 			return classAuth.errorf("both %s and %s are set in %s: keep one", t.variable("SECRET"), privateKeyVariable,
@@ -149,14 +165,10 @@ func (t *target) open(need access) (*exchange.Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	if need == public || t.keys.privateKey == "" {
-		return bourse.Open(t.Name, cfg)
+	if need == public {
+		return t.newClient(cfg, "")
 	}
-	c, err := wx.New(cfg, wx.WithPrivateKey(t.keys.privateKey))
-	if err != nil {
-		return nil, err
-	}
-	return c.Client, nil
+	return t.newClient(cfg, t.keys.privateKey)
 }
 
 func (t *target) openOpenAPI(need access) (*openapi.Client, error) {
