@@ -38,6 +38,7 @@ func Provider() front.Provider {
 			MaxOpen:      500,
 			List: func(m *engine.Market) error {
 				m.ID = cmp.Or(m.ID, m.Base+m.Quote)
+				m.MinAmount = m.AmountStep // Bybit has retired its least quantity, and goes by the least cost alone
 				return nil
 			},
 		},
