@@ -13,8 +13,10 @@ import (
 	"github.com/bourse/bourse/exchange"
 )
 
-// An exchange that only queues a cancel gets this long to carry out all of them.
 const (
+	// listTime is how long a cancel may wait for a list that is only for telling.
+	listTime = 5 * time.Second
+	// cancelSettle is how long an exchange that only queues cancels gets to carry out all of them.
 	cancelSettle = 3 * time.Second
 	cancelPoll   = 250 * time.Millisecond
 )
@@ -133,8 +135,9 @@ func (a *app) cancelMany(ctx context.Context, f cancelFlags, args []string) erro
 	f.stops = f.stops && (!f.all || hasStops(client))
 
 	// The list is only for telling, so a failure to get it must not keep the orders on the book.
-	stop := a.busy(progress("Listing the orders"))
+	stop, began := a.busy(progress("Listing the orders")), time.Now()
 	listed, listErr := f.list(ctx, client, result.Symbol)
+	slow := time.Since(began) > listTime
 	stop()
 	if err := ctx.Err(); err != nil {
 		return err
@@ -146,6 +149,12 @@ func (a *app) cancelMany(ctx context.Context, f cancelFlags, args []string) erro
 	}
 
 	stop = a.busy(progress("Cancelling"))
+	if f.allMarkets && slow {
+		// The exchange is about to be asked about each market again, and the orders that are known must not wait for that.
+		for _, symbol := range marketsOf(listed) {
+			_ = f.send(ctx, client, symbol) // what fails here is tried again below
+		}
+	}
 	err = f.send(ctx, client, result.Symbol)
 	if err == nil && listErr == nil {
 		result.Orders = readEnds(ctx, client, listed)
@@ -161,12 +170,26 @@ func (a *app) cancelMany(ctx context.Context, f cancelFlags, args []string) erro
 	return a.show(result, func(p *page) { a.drawCancellation(p, result, listErr) })
 }
 
+func marketsOf(orders []exchange.Order) (symbols []string) {
+	for _, o := range orders {
+		if !slices.Contains(symbols, o.Symbol) {
+			symbols = append(symbols, o.Symbol)
+		}
+	}
+	return symbols
+}
+
 func hasStops(client *exchange.Client) bool {
 	return client.Supports(exchange.FeatureStopMarket) || client.Supports(exchange.FeatureStopLimit)
 }
 
 // list gives what is about to be cancelled. A stop is in it once, and without its parts.
 func (f cancelFlags) list(ctx context.Context, client *exchange.Client, symbol string) (orders []exchange.Order, err error) {
+	if !f.allMarkets {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, listTime)
+		defer cancel()
+	}
 	var stops []exchange.Order
 	if f.all {
 		orders, err = client.OpenOrders(ctx, symbol)

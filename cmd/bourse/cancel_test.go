@@ -3,6 +3,7 @@ package main
 import (
 	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -134,6 +135,39 @@ func TestAListThatFailsDoesNotKeepOrdersOnTheBook(t *testing.T) {
 	})
 }
 
+func TestASlowListDoesNotHoldUpTheCancel(t *testing.T) {
+	// slowLists gives the number of lists that were asked for before the first cancel.
+	slowLists := func(s *stage, path string, delay time.Duration) *atomic.Int32 {
+		lists, next := new(atomic.Int32), s.memory
+		open := s.stillOpen("coinex")
+		s.memory = transportFunc(func(r *http.Request) (*http.Response, error) {
+			if r.Method == http.MethodGet && strings.HasSuffix(r.URL.Path, path) && s.stillOpen("coinex") == open {
+				lists.Add(1)
+				if !pause(r.Context(), delay) {
+					return nil, r.Context().Err()
+				}
+			}
+			return next.RoundTrip(r)
+		})
+		return lists
+	}
+	inMemory(t, "one market", func(t *testing.T, s *stage) {
+		s.order("coinex", restingBuy)
+		slowLists(s, "/pending", time.Hour)
+		began := time.Now()
+		s.run("coinex", "cancel btcusdt --all").ok(t)
+		assert.Less(t, time.Since(began), 2*listTime)
+		assert.Zero(t, s.stillOpen("coinex"))
+	})
+	inMemory(t, "all markets", func(t *testing.T, s *stage) {
+		s.order("coinex", restingBuy)
+		lists := slowLists(s, "/pending", 10*time.Second)
+		s.run("coinex", "cancel --all --all-markets").ok(t)
+		assert.EqualValues(t, 3, lists.Load(), "each of the three markets is listed once before the cancel")
+		assert.Zero(t, s.stillOpen("coinex"))
+	})
+}
+
 func TestAllMarketsShowsItsProgress(t *testing.T) {
 	inMemory(t, "binance", func(t *testing.T, s *stage) {
 		require.NoError(t, s.Exchange("binance").Inject(sandbox.Fault{Kind: sandbox.DelayRequest, Times: -1, Delay: 300 * time.Millisecond}))
@@ -142,7 +176,7 @@ func TestAllMarketsShowsItsProgress(t *testing.T) {
 			"export fills --all-markets": `asked about \d of \d markets`,
 		} {
 			r := s.runWith(t.Context(), func(a *app) { a.err.terminal, a.err.redraws = true, true }, s.args("binance", line)...)
-			assert.False(t, strings.Contains(r.ok(t), "\x1b"))
+			assert.NotContains(t, r.ok(t), "\x1b")
 			assert.Regexp(t, want, r.err)
 		}
 	})

@@ -261,6 +261,14 @@ func TestTheReportRepeatsNothingThatAnExchangeSays(t *testing.T) {
 	})
 }
 
+func TestAReportOfTheFirstVersionIsStillWhatIsWritten(t *testing.T) {
+	stored, err := os.ReadFile("testdata/report-v1.json")
+	require.NoError(t, err)
+	var again bytes.Buffer
+	require.NoError(t, writeJSON(&again, decode[report](t, string(stored)), ""))
+	assert.JSONEq(t, string(stored), again.String())
+}
+
 func TestTheFullCheckWithNoKeyOrAWeakOne(t *testing.T) {
 	inMemory(t, "binance", func(t *testing.T, s *stage) {
 		r := s.runWith(t.Context(), nil, "-e", "binance", "--base-url", s.Config("binance").BaseURL, "doctor", "--full", "--json")
@@ -284,6 +292,11 @@ func TestTheTrialOrderAsksAndIsNeverLeftUnsaid(t *testing.T) {
 		assert.Regexp(t, `buy 0\.000\d+ BTC at 4[78]\d{3}[.0-9]* USDT, post-only`, declined.err)
 		assert.Regexp(t, `skip +place +not confirmed`, declined.ok(t))
 		assert.Empty(t, s.Exchange("binance").Orders())
+	})
+	inMemory(t, "a yes, at the pace of Kraken's own limits", func(t *testing.T, s *stage) {
+		assert.Regexp(t, `ok +order event(?s).* 0 failed`, s.answer("y\n", "kraken", line).ok(t))
+		assert.Len(t, s.Exchange("kraken").Orders(), 1)
+		assert.Zero(t, s.stillOpen("kraken"))
 	})
 	inMemory(t, "Ctrl-C", func(t *testing.T, s *stage) {
 		ctx, interrupt := context.WithCancel(t.Context())

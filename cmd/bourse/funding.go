@@ -109,7 +109,7 @@ func (a *app) withdrawCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "withdraw ASSET AMOUNT ADDRESS",
 		Short: "Send funds out of the exchange",
-		Long: `Send funds out of the exchange. AMOUNT is what arrives, and the fee comes on top.
+		Long: `Send funds out of the exchange. AMOUNT is what arrives: the fee comes on top.
 On a real exchange it shows the address, network, memo and fee, and asks first.
 
 Exit code 0 means that the exchange has the withdrawal. 10 means that it may

@@ -58,7 +58,8 @@ func (s *screen) draw(kept, frame *page) error {
 		for _, line := range s.shown {
 			up += s.rows(strings.TrimSuffix(line, "\n"))
 		}
-		fmt.Fprintf(&out, "\r\x1b[%dA\x1b[J", up)
+		// The space keeps the erasing from starting in the top corner, where tmux would save each frame as history.
+		fmt.Fprintf(&out, "\r\x1b[%dA \x1b[J\r", up)
 	}
 	_, _ = kept.buf.WriteTo(&out) // a buffer takes everything
 	out.WriteString(text)

@@ -273,16 +273,23 @@ func livePrinter[T any](w *watcher, v view[T]) printer[T] {
 	var failure error
 	draw := func(running bool) {
 		w.mu.Lock()
-		frame, lines := s.page(), kept
+		lines := kept
 		kept = s.page()
+		status, body := s.page(), s.page()
 		if running || w.outage != nil {
-			w.drawStatus(frame)
+			w.drawStatus(status)
 		}
 		if newest != nil && v.latest != nil {
-			v.latest(frame, *newest)
+			v.latest(body, *newest)
 		}
 		w.mu.Unlock()
 
+		// The status leads a view that may be cut off at the foot, and follows one that scrolls.
+		frame, rest := status, body
+		if v.log != nil {
+			frame, rest = body, status
+		}
+		frame.buf.Write(rest.buf.Bytes())
 		// A terminal that is slow to take it must not hold up the client's events.
 		if err := s.draw(lines, frame); err != nil {
 			w.mu.Lock()

@@ -28,7 +28,7 @@ func (v *terminal) Write(p []byte) (int, error) {
 	defer v.mu.Unlock()
 	text := string(p)
 	if rest, erases := strings.CutPrefix(text, "\r\x1b["); erases {
-		up, after, _ := strings.Cut(rest, "A\x1b[J")
+		up, after, _ := strings.Cut(rest, "A \x1b[J\r")
 		v.lines, text = v.lines[:len(v.lines)-number(up)], after
 	}
 	v.lines = slices.AppendSeq(v.lines, strings.Lines(text))
@@ -103,7 +103,7 @@ func TestALiveBookFitsTheTerminalAndSaysWhenItIsDown(t *testing.T) {
 		x.Heal()
 		require.NoError(t, x.SetPrice("BTC/USDT", decimal.New(45000, 0)))
 		time.Sleep(30 * time.Second)
-		assert.Regexp(t, `(?s)^● live.* 450\d\d\.`, view.String())
+		assert.Regexp(t, `(?s)^● live.*\n450\d\d\.`, view.String())
 		interrupt().ok(t)
 		assert.NotContains(t, view.String(), "live", "what is left on the screen is no longer live")
 	})

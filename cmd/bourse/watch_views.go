@@ -27,6 +27,10 @@ func sideSpan(side exchange.Side) span {
 	return span{string(side), green}
 }
 
+func paddedSide(side exchange.Side) span {
+	return span{fmt.Sprintf("%-4s", side), sideSpan(side).style}
+}
+
 // clockTime gives the time of day in the chosen zone.
 func (a *app) clockTime(t time.Time) string { return t.In(a.zone).Format(time.TimeOnly) }
 
@@ -118,9 +122,8 @@ func tickerView(m exchange.Market) view[exchange.Ticker] {
 
 func (a *app) tradesView(m exchange.Market) view[exchange.Trade] {
 	return view[exchange.Trade]{log: func(p *page, t exchange.Trade) {
-		side := sideSpan(t.Side)
-		side.text = fmt.Sprintf("%-4s", side.text)
-		p.line(span{a.clockTime(t.Time), faint}, side, plainf("%12s at %s", fixed(t.Amount, m.AmountStep), fixed(t.Price, m.PriceStep)))
+		p.line(span{a.clockTime(t.Time), faint}, paddedSide(t.Side),
+			plainf("%12s at %s", fixed(t.Amount, m.AmountStep), fixed(t.Price, m.PriceStep)))
 	}}
 }
 
@@ -153,17 +156,18 @@ func (a *app) ordersView() view[exchange.Order] {
 			text += ", " + o.Filled.String() + " filled"
 		}
 		styles := map[exchange.Status]style{exchange.Filled: green, exchange.Canceled: faint, exchange.Rejected: red}
-		p.prose(text+", id "+o.ID, span{a.clockTime(a.now()), faint}, span{fmt.Sprintf("%-8s", status(o)), styles[o.Status]})
+		p.phrases(append(strings.Fields(text+","), "id "+o.ID),
+			span{a.clockTime(a.now()), faint}, span{fmt.Sprintf("%-8s", status(o)), styles[o.Status]})
 	}}
 }
 
 func (a *app) fillsView() view[exchange.Fill] {
 	return view[exchange.Fill]{log: func(p *page, f exchange.Fill) {
 		base, quote, _ := strings.Cut(f.Symbol, "/")
-		text := fmt.Sprintf("%s %s at %s %s", f.Amount, base, f.Price, quote)
+		pieces := []string{fmt.Sprintf("%s %s", f.Amount, base), fmt.Sprintf("at %s %s,", f.Price, quote)}
 		if f.Fee.Asset != "" {
-			text += fmt.Sprintf(", fee %s %s", f.Fee.Amount, f.Fee.Asset)
+			pieces = append(pieces, fmt.Sprintf("fee %s %s,", f.Fee.Amount, f.Fee.Asset))
 		}
-		p.prose(text+", order "+f.OrderID, span{a.recent(f.Time), faint}, sideSpan(f.Side))
+		p.phrases(append(pieces, "order "+f.OrderID), span{a.recent(f.Time), faint}, paddedSide(f.Side))
 	}}
 }
