@@ -14,6 +14,8 @@ import (
 const (
 	// cleanUpTime is how long the trial order's cancel may take, also after Ctrl-C.
 	cleanUpTime = 30 * time.Second
+	// showTime is how long the trial order may stay open while it has not shown on the stream.
+	showTime = 30 * time.Second
 	// eventTime is how long a socket may take to tell of a cancel. It ends before the client's next look over REST.
 	eventTime = 3 * time.Second
 )
@@ -96,10 +98,11 @@ func (e *exam) trade(ctx context.Context, ask bool) {
 		return e.findTrial(ctx, r, order, notes)
 	}})
 
-	if !pushed {
-		// An exchange may forget an order that ends unfilled, so that a poll can only see the end of one that it saw open.
-		_ = stream.idle(ctx, eventTime) // an error comes again when the stream is judged
-	}
+	// The stream's first reads may be waiting for a rate limit, which must not count against the socket. And a poll can
+	// see the end of an order that the exchange then forgets only if it saw that order open.
+	_, _ = stream.await(ctx, showTime, func(orders []exchange.Order) bool { // an error comes again when the stream is judged
+		return slices.ContainsFunc(orders, func(o exchange.Order) bool { return o.ID == order.ID })
+	})
 
 	// The order must go, whatever has become of the command.
 	cleanUp, cancel := context.WithTimeout(context.WithoutCancel(ctx), cleanUpTime)
@@ -119,7 +122,7 @@ func (e *exam) trade(ctx context.Context, ask bool) {
 }
 
 func (e *exam) confirmTrial(ctx context.Context, r exchange.OrderRequest) error {
-	err := e.confirm(ctx, "Place this order with real money, and cancel it at once?", func(p *page) {
+	err := e.confirm(ctx, "Place this order with real money, and then cancel it?", func(p *page) {
 		e.target.describeOrder(p, r, limitTotal(r, e.market), exchange.Order{})
 		p.verbatim("keys from", e.target.keys.source)
 		p.field("last price", e.price().String())

@@ -2,6 +2,7 @@ package main
 
 import (
 	"strings"
+	"sync"
 
 	"github.com/bourse/bourse"
 	"github.com/bourse/bourse/exchange"
@@ -21,12 +22,13 @@ const (
 	wxName       = "wx"
 )
 
-func providers() (all []provider) {
+// providers is made once, since it is asked for each line of an env file. Nothing changes the list.
+var providers = sync.OnceValue(func() (all []provider) {
 	for _, p := range bourse.Providers() {
 		all = append(all, provider{p})
 	}
 	return all
-}
+})
 
 func providerNames() (names []string) {
 	for _, p := range providers() {
