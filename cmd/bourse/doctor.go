@@ -66,7 +66,7 @@ func (a *app) doctorCommand() *cobra.Command {
 that of the first check that fails; a warning leaves it 0.
 
 --full also shows what the key may do, makes every read and opens every stream
-once, and checks that the replies make sense. That takes about a minute.
+once, and checks that the replies make sense. That takes a minute or two.
 
 It only reads, unless --trade is given: then it asks, places the least order a
 fifth away from the price, and cancels it.

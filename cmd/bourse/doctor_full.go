@@ -55,12 +55,17 @@ type eventLog struct {
 	mu     sync.Mutex
 	events []exchange.Event
 	shapes map[string]bool
+
+	subscriptions atomic.Int32 // since the exam began
 }
 
 func (l *eventLog) observe(_ context.Context, e exchange.Event) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.events = append(l.events, e)
+	if confirmsStream(e) {
+		l.subscriptions.Add(1)
+	}
 }
 
 func (l *eventLog) find(wanted func(exchange.Event) bool) (exchange.Event, bool) {

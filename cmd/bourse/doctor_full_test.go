@@ -216,7 +216,7 @@ func TestTheFullCheckFindsASocketThatRESTCoversFor(t *testing.T) {
 		},
 		"confirms, and sends no ticker": {in("tickers", whole, ""), []string{"live ticker"}, "silent, though the market has traded"},
 		"confirms, and sends no candle": {in("candle", whole, ""), []string{"live candles"}, "silent, though the market has traded"},
-		"confirms, and sends no order":  {in("orders", whole, ""), []string{"order event"}, "did not tell of the cancel"},
+		"confirms, and sends no order":  {in("orders", whole, ""), []string{"order event"}, "the socket missed the order"},
 		"trades in cents":               {in("trades", `"px":"(\d+)[.0-9]*"`, `"px":"${1}00"`), []string{"live trades"}, "unit may be wrong"},
 		"a frame that cannot be read":   {in("tickers", whole, "{"), []string{"live ticker"}, "bad response"},
 	} {

@@ -14,8 +14,9 @@ import (
 const (
 	// cleanUpTime is how long the trial order's cancel may take, also after Ctrl-C.
 	cleanUpTime = 30 * time.Second
+	refillTime  = time.Minute
 	// showTime is how long the trial order may stay open while it has not shown on the stream.
-	showTime = 30 * time.Second
+	showTime = 10 * time.Second
 	// eventTime is how long a socket may take to tell of a cancel. It ends before the client's next look over REST.
 	eventTime = 3 * time.Second
 )
@@ -81,6 +82,12 @@ func (e *exam) trade(ctx context.Context, ask bool) {
 	stream := listen(ctx, e.watchOrders)
 	defer stream.stop()
 	pushed, streamErr := stream.settle(ctx, e, exchange.FeatureStreamOrders)
+	// Where the budget is tiny, the reads so far have spent it, and the stream's own would wait behind the limit.
+	if streamErr == nil && e.client.Info().AuditEvery > 0 && !e.target.onLoopback() {
+		e.running.Store(new("place, once the rate limit allows"))
+		streamErr = stream.idle(ctx, refillTime)
+	}
+	subscriptions := e.log.subscriptions.Load()
 
 	var order exchange.Order
 	e.try(ctx, probe{name: "place", run: func(ctx context.Context, notes *audit) (string, error) {
@@ -98,8 +105,7 @@ func (e *exam) trade(ctx context.Context, ask bool) {
 		return e.findTrial(ctx, r, order, notes)
 	}})
 
-	// The stream's first reads may be waiting for a rate limit, which must not count against the socket. And a poll can
-	// see the end of an order that the exchange then forgets only if it saw that order open.
+	// A poll can see the end of an order that the exchange then forgets only if it saw that order open.
 	_, _ = stream.await(ctx, showTime, func(orders []exchange.Order) bool { // an error comes again when the stream is judged
 		return slices.ContainsFunc(orders, func(o exchange.Order) bool { return o.ID == order.ID })
 	})
@@ -117,7 +123,10 @@ func (e *exam) trade(ctx context.Context, ask bool) {
 		if streamErr != nil {
 			return "", streamErr
 		}
-		return e.hearTrial(ctx, stream, order.ID, pushed, notes)
+		found, err := e.hearTrial(ctx, stream, order.ID, pushed, notes)
+		// That is what the client does when REST has news that the socket has not brought.
+		notes.require(e.log.subscriptions.Load() == subscriptions, "the client had to subscribe again: the socket missed the order")
+		return found, err
 	}})
 }
 

@@ -124,6 +124,8 @@ var flagWords = strings.NewReplacer(
 	"put Below under the market's price and Above over it", "put --below under the market's price and --above over it",
 	"okx.WithCrossMode", "--cross",
 	"the BaseURL https://api.binance.us", "--site us",
+	"or WithTier may", "or --tier may",
+	"binance.WithRecvWindow", "--recv-window",
 	"drop PostOnly", "leave out --post-only",
 	"use either Trail, or Below and Above", "give either --trail, or --below and --above",
 	"Trigger.Below", "--below",
