@@ -83,7 +83,10 @@ func BenchmarkManyBooks(b *testing.B) {
 		for i := range books {
 			given := make(chan struct{}, 1)
 			loops.Go(func() {
-				for range c.WatchBook(ctx, strconv.Itoa(i), 20) {
+				for _, err := range c.WatchBook(ctx, strconv.Itoa(i), 20) {
+					if err != nil && ctx.Err() == nil {
+						b.Error(err)
+					}
 					select {
 					case given <- struct{}{}:
 					default:

@@ -273,7 +273,8 @@ func TestAnObserversPanicReachesTheReader(t *testing.T) {
 					}
 				})
 				assert.PanicsWithValue(t, "the observer's own", func() {
-					for range s.bookStream(t.Context()) {
+					for _, err := range s.bookStream(t.Context()) {
+						require.NoError(t, err)
 						s.inject(t, sandbox.Fault{Kind: sandbox.CutLink})
 					}
 				})
