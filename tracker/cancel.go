@@ -36,25 +36,33 @@ func (t *Tracker) Cancel(ctx context.Context, key string) (exchange.Order, error
 		return exchange.Order{}, err
 	}
 
+	o, err := t.cancelMarked(ctx, e)
+	if err != nil {
+		_ = t.flush(ctx) // The cancel is to stand, so its mark is worth the whole wait.
+		return exchange.Order{}, err
+	}
+	_ = t.recordCancels(ctx) // Some exchanges forget a cancelled order, so the next process could not read its end.
+	return o, nil
+}
+
+func (t *Tracker) cancelMarked(ctx context.Context, e *entry) (o exchange.Order, err error) {
 	doubt := t.resolve(ctx, e)
 	t.mu.Lock()
-	o := t.orderOf(e)
+	o = t.orderOf(e)
 	t.mu.Unlock()
 	if o.ID != "" && !o.Status.Final() {
 		if o, err = t.cancelOrder(ctx, o); err != nil {
-			return exchange.Order{}, err
+			return o, err
 		}
-		_ = t.recordCancels(ctx) // Some exchanges forget a cancelled order, so the next process could not read its end.
 	}
 
 	t.mu.Lock()
-	live := e.live()
-	t.mu.Unlock()
+	defer t.mu.Unlock()
 	switch {
-	case doubt != nil && (live || o.ID == ""):
-		return exchange.Order{}, doubt
+	case doubt != nil && (e.live() || o.ID == ""):
+		return o, doubt
 	case o.ID == "":
-		return exchange.Order{}, refusef(exchange.ErrNotPlaced, "the key %q has no order to cancel", key)
+		return o, refusef(exchange.ErrNotPlaced, "the key %q has no order to cancel", e.Key)
 	}
 	return o, nil
 }

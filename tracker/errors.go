@@ -43,7 +43,7 @@ func detailsOf(err error) *exchange.Error {
 func lasting(err error) bool {
 	if errors.Is(err, exchange.ErrAuth) || errors.Is(err, exchange.ErrPermission) {
 		e := detailsOf(err)
-		return e.Code != "" || e.Status == 0
+		return e.RetryAfter == 0 && (e.Code != "" || e.Status == 0)
 	}
 	return errors.Is(err, exchange.ErrInvalid) || errors.Is(err, exchange.ErrHistoryTruncated) ||
 		errors.Is(err, errors.ErrUnsupported)

@@ -28,7 +28,7 @@ func (s *stage) seq() uint64 {
 func TestFillsAreNumberedOnceAcrossRestarts(t *testing.T) {
 	for name, symbols := range map[string][]string{"one market": {symbol}, "the whole account": nil} {
 		t.Run(name, func(t *testing.T) {
-			on(t, having(t, exchange.FeatureFills), func(t *testing.T, s *stage) {
+			on(t, append(live(t), "coinex"), func(t *testing.T, s *stage) {
 				s.stop()
 				s.store, s.opts.Symbols = newMemory(), symbols
 				s.trade(filling()) // before the store begins

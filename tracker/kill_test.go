@@ -49,11 +49,18 @@ func init() { roles["bot"] = runBot }
 func botEnv(box *sandbox.Server, name, path string) []string {
 	cfg := box.Config(name)
 	return []string{"BOT_EXCHANGE=" + name, "BOT_URL=" + cfg.BaseURL, "BOT_FILE=" + path,
+		"BOT_AHEAD=" + time.Until(box.Now()).String(),
 		"BOT_KEY=" + cfg.Credentials.Key, "BOT_SECRET=" + cfg.Credentials.Secret, "BOT_PASSPHRASE=" + cfg.Credentials.Passphrase}
 }
 
 func openBot() (*tracker.Tracker, error) {
+	// Its clock moves on with the sandbox's, as it would while the bot was down.
+	ahead, err := time.ParseDuration(os.Getenv("BOT_AHEAD"))
+	if err != nil {
+		return nil, err
+	}
 	c, err := bourse.Open(os.Getenv("BOT_EXCHANGE"), exchange.Config{
+		Now:         func() time.Time { return time.Now().Add(ahead) },
 		Credentials: auth.FromEnv("BOT"), BaseURL: os.Getenv("BOT_URL"), Limiter: exchange.NoLimit, Settle: 200 * time.Millisecond,
 	})
 	if err != nil {
@@ -130,8 +137,7 @@ func runBot() error {
 
 func openFile(t *testing.T, box *sandbox.Server, name, path string) *tracker.Tracker {
 	cfg := box.Config(name)
-	// The bot's clock is the machine's, and a nonce that is made from a later one would lock it out.
-	cfg.Limiter, cfg.Now = exchange.NoLimit, nil
+	cfg.Limiter = exchange.NoLimit
 	c, err := bourse.Open(name, cfg)
 	require.NoError(t, err)
 	store, err := tracker.File(path)

@@ -66,7 +66,7 @@ func (t *Tracker) Place(ctx context.Context, key string, r exchange.OrderRequest
 // checkRequest resolves the symbol of r, and holds r against what the key was used for.
 func (t *Tracker) checkRequest(ctx context.Context, e *entry, r *exchange.OrderRequest) error {
 	t.mu.Lock()
-	first, used := e.Request, e.exists()
+	key, first, used := e.Key, e.Request, e.exists()
 	t.mu.Unlock()
 	// A key that is repeated must find its order even if the market has gone.
 	if !used || r.Symbol != first.Symbol {
@@ -77,7 +77,7 @@ func (t *Tracker) checkRequest(ctx context.Context, e *entry, r *exchange.OrderR
 		r.Symbol = m.Symbol
 	}
 	if used && (r.Symbol != first.Symbol || !sameTerms(*r, first)) {
-		return refusef(exchange.ErrInvalid, "the key %q was used for an order on other terms, %s: use a new key", e.Key, encode(first))
+		return refusef(exchange.ErrInvalid, "the key %q was used for an order on other terms, %s: use a new key", key, encode(first))
 	}
 	return nil
 }

@@ -111,6 +111,7 @@ func TestTheCancelOfAnOrderInDoubtStandsAcrossARestart(t *testing.T) {
 	on(t, live(t), func(t *testing.T, s *stage) {
 		s.hideNextOrder()
 		require.ErrorIs(t, second(s.Place(t.Context(), "k", resting())), exchange.ErrOutcomeUnknown)
+		s.store.change(func() { s.store.delay = time.Second })
 		require.ErrorIs(t, second(s.Cancel(t.Context(), "k")), exchange.ErrOutcomeUnknown)
 		s.restart()
 		time.Sleep(20 * time.Second)

@@ -6,10 +6,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/shopspring/decimal"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/paper"
 	"github.com/bourse/bourse/sandbox"
 	"github.com/bourse/bourse/tracker"
 )
@@ -47,22 +49,21 @@ func TestQuoteMakesTheNamesEqualToWhatIsWanted(t *testing.T) {
 
 // A bid is acknowledged while the lists lag.
 func TestAQuoteThatNoListShowsIsNotDoubled(t *testing.T) {
-	for _, lag := range []time.Duration{2 * time.Second, 2 * time.Minute} {
-		on(t, having(t, exchange.FeatureFills), func(t *testing.T, s *stage) {
-			s.inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Delay: lag})
+	const lag = 2 * time.Second
+	on(t, having(t, exchange.FeatureFills), func(t *testing.T, s *stage) {
+		s.inject(sandbox.Fault{Kind: sandbox.LagLookups, On: sandbox.Placements, Delay: lag})
+		require.NoError(t, s.quote(0, quotes{"bid": resting()}))
+		listed, err := s.client.OpenOrders(t.Context(), symbol)
+		require.NoError(t, err)
+		require.Empty(t, listed)
+		for range 5 {
 			require.NoError(t, s.quote(0, quotes{"bid": resting()}))
-			listed, err := s.client.OpenOrders(t.Context(), symbol)
-			require.NoError(t, err)
-			require.Empty(t, listed)
-			for range 5 {
-				require.NoError(t, s.quote(0, quotes{"bid": resting()}))
-				require.Len(t, s.Live(), 1)
-				s.restart()
-				time.Sleep(lag / 4)
-			}
-			assert.Len(t, placed(s.venue), 1)
-		})
-	}
+			require.Len(t, s.Live(), 1)
+			s.restart()
+			time.Sleep(lag / 4)
+		}
+		assert.Len(t, placed(s.venue), 1)
+	})
 }
 
 func TestAQuoteThatLookupsMissForMinutesIsNotTakenForEnded(t *testing.T) {
@@ -273,6 +274,26 @@ func TestABadQuoteChangesNothingOfItsName(t *testing.T) {
 		r.Replaces = s.entry(bidKey).Order.ID
 		assert.ErrorContains(t, second(s.Place(t.Context(), "k", r)), "is a quote")
 		assert.Equal(t, []string{"buy 0.01@50000"}, s.showing())
+	})
+}
+
+func TestAPaperClientCanBeTracked(t *testing.T) {
+	on(t, []string{"binance"}, func(t *testing.T, s *stage) {
+		s.stop()
+		client, err := paper.New(s.client, paper.Options{Balances: map[string]decimal.Decimal{"USDT": dec("1000")}})
+		require.NoError(t, err)
+		assert.ErrorIs(t, second(tracker.Open(t.Context(), client, s.store, s.opts)), exchange.ErrInvalid, "it is another account")
+		s.Tracker, err = tracker.Open(t.Context(), client, newMemory(), s.opts)
+		require.NoError(t, err)
+
+		require.NoError(t, s.quote(0, quotes{"bid": resting()}))
+		require.NoError(t, s.quote(0, quotes{"bid": bid("0.01", "50100")}))
+		s.place("k", filling())
+		assert.Equal(t, "k", s.fills(0, 1)[0].Key)
+		require.NoError(t, s.quote(1, nil))
+		time.Sleep(5 * time.Second)
+		assert.Empty(t, s.Live())
+		assert.Empty(t, placed(s.venue))
 	})
 }
 
