@@ -63,12 +63,12 @@ func (f *file) Read(_ context.Context, first, last string, limit int) (map[strin
 	err := f.transact((*bbolt.DB).View, func(b *bbolt.Bucket) error {
 		// The rows on both sides of the range are checked too. One whose key has been damaged is still in its old place.
 		cursor := b.Cursor()
-		before, value := cursor.Seek([]byte(first))
-		if before == nil {
-			before, value = cursor.Last()
-		} else {
-			before, value = cursor.Prev()
+		stepBack := cursor.Prev
+		start, _ := cursor.Seek([]byte(first))
+		if start == nil {
+			stepBack = cursor.Last
 		}
+		before, value := stepBack()
 		if before != nil && !intact(before, value) {
 			return damagedRow(f.path, before)
 		}

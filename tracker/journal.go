@@ -10,6 +10,7 @@ package tracker
 import (
 	"context"
 	"maps"
+	"runtime"
 	"time"
 )
 
@@ -132,8 +133,26 @@ func (t *Tracker) writeJournal() {
 			return
 		}
 		retry = nil
+		t.gather()
 		if err := t.writeBatch(); err != nil && !t.leaseLost() {
 			retry = time.After(writeRetry)
+		}
+	}
+}
+
+// gather lets the callers who are ready to run put their rows first. The end of one write wakes many, and otherwise the
+// quickest of them would have a sync to itself while the rest wait for it. A lone caller loses no time.
+func (t *Tracker) gather() {
+	const maxYields = 16
+	rows := 0
+	for range maxYields {
+		runtime.Gosched()
+		t.mu.Lock()
+		before := rows
+		rows = len(t.journal.next.rows)
+		t.mu.Unlock()
+		if rows == before {
+			return
 		}
 	}
 }

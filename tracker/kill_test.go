@@ -218,7 +218,7 @@ func (tr *trial) liveAndKill(life int) {
 		time.Sleep(time.Duration(rand.IntN(2000)) * time.Microsecond)
 	}
 	_ = bot.Process.Kill()
-	<-ended
+	require.Error(t, <-ended)
 	require.Empty(t, out.String(), "the bot has failed by itself")
 	tr.fillOne()
 }
