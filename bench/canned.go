@@ -10,9 +10,6 @@ import (
 	"time"
 )
 
-// cannedBinance names the site of the comparison with peers.
-const cannedBinance = "canned binance 1 0"
-
 // canned answers in Binance's or OKX's shapes, with so many markets and fills. It checks nothing.
 func canned(provider string, markets, fills int) http.Handler {
 	mux := http.NewServeMux()
@@ -53,7 +50,7 @@ func canned(provider string, markets, fills int) http.Handler {
 		}
 		return fmt.Sprintf(binanceMarket, "COIN"+strconv.Itoa(i))
 	})))
-	fixed("/api/v3/order", []byte(binanceOrder))
+	mux.Handle("/api/v3/order", &echo{reply: []byte(binanceOrder), clientID: []byte("ABCDEFGHIJKLMNOPQRSTUVWXYZ")})
 	books := map[int][]byte{50: binanceBook(50), 5000: binanceBook(5000)}
 	handle("/api/v3/depth", func(param func(string) int) []byte { return books[param("limit")] })
 	handle("/api/v3/myTrades", func(param func(string) int) []byte {

@@ -11,10 +11,14 @@ import (
 	"time"
 )
 
-// cost is that of one call.
+// cost is that of one call, or of one frame.
 type cost struct {
 	cpu    time.Duration
 	allocs float64
+	// skipped is the share of a stream's frames for which the reader got nothing, and delay the median time that a
+	// frame took to reach it.
+	skipped float64
+	delay   time.Duration
 }
 
 // contender makes n calls and gives the cost of one.
@@ -35,7 +39,7 @@ func spend(n int, work func()) cost {
 	work()
 	cpu := cpuTime() - start
 	runtime.ReadMemStats(&after)
-	return cost{cpu / time.Duration(n), float64(after.Mallocs-before.Mallocs) / float64(n)}
+	return cost{cpu: cpu / time.Duration(n), allocs: float64(after.Mallocs-before.Mallocs) / float64(n)}
 }
 
 func inLoop(call func() error) contender {
@@ -48,38 +52,61 @@ func inLoop(call func() error) contender {
 	}
 }
 
-// result is a contender's medians. ratio is to the first contender, round by round.
-type result struct{ ratio, micros, allocs float64 }
+// liveHeap gives the megabytes that are in use, with the goroutines' stacks.
+func liveHeap() float64 {
+	var stats runtime.MemStats
+	runtime.GC()
+	runtime.GC() // the second empties the pools
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc+stats.StackInuse) / 1e6
+}
+
+// result is a contender's medians. The ratios are to the first contender, round by round.
+type result struct {
+	ratio, micros, allocs, skipped float64
+	delayRatio, delayMicros        float64
+}
 
 // race runs the contenders in turn, round after round, each round starting with another, so that a change in the
 // machine's load falls on all alike.
-func race(n int, contenders ...contender) []result {
+func race(n int, contenders ...contender) []result { return raceFor(*rounds, n, contenders...) }
+
+// fewRounds is for a race whose rounds take seconds.
+func fewRounds() int { return (*rounds + 2) / 3 }
+
+func raceFor(rounds, n int, contenders ...contender) []result {
 	costs := make([][]cost, len(contenders))
 	for _, warmUp := range contenders {
 		warmUp(n)
 	}
-	for round := range *rounds {
+	for round := range rounds {
 		for i := range contenders {
 			i = (i + round) % len(contenders)
 			costs[i] = append(costs[i], contenders[i](n))
 		}
 	}
 	results := make([]result, len(contenders))
-	for i, own := range costs {
+	for i := range results {
+		of := func(figure func(own, first cost) float64) float64 {
+			values := make([]float64, rounds)
+			for round := range values {
+				values[round] = figure(costs[i][round], costs[0][round])
+			}
+			return median(values)
+		}
 		results[i] = result{
-			ratio:  median(func(round int) float64 { return float64(own[round].cpu) / float64(costs[0][round].cpu) }),
-			micros: median(func(round int) float64 { return float64(own[round].cpu) / float64(time.Microsecond) }),
-			allocs: median(func(round int) float64 { return own[round].allocs }),
+			ratio:       of(func(own, first cost) float64 { return float64(own.cpu) / float64(first.cpu) }),
+			micros:      of(func(own, _ cost) float64 { return float64(own.cpu) / float64(time.Microsecond) }),
+			allocs:      of(func(own, _ cost) float64 { return own.allocs }),
+			skipped:     of(func(own, _ cost) float64 { return own.skipped }),
+			delayRatio:  of(func(own, first cost) float64 { return float64(own.delay) / float64(first.delay) }),
+			delayMicros: of(func(own, _ cost) float64 { return float64(own.delay) / float64(time.Microsecond) }),
 		}
 	}
 	return results
 }
 
-func median(of func(round int) float64) float64 {
-	values := make([]float64, *rounds)
-	for round := range values {
-		values[round] = of(round)
-	}
+func median(values []float64) float64 {
 	slices.Sort(values)
 	return values[len(values)/2]
 }
@@ -90,9 +117,14 @@ var missed bool
 func target(text string, met bool) string {
 	if !met {
 		missed = true
-		return text + ": MISSED"
+		return text + " (missed)"
 	}
 	return text
+}
+
+// atMost prints a figure, and holds it to its target.
+func atMost(limit float64, format string, figure float64) string {
+	return target(fmt.Sprintf(format, figure), figure <= limit)
 }
 
 func header(titles ...string) {

@@ -1,3 +1,5 @@
+//go:build unix
+
 package main
 
 import (
@@ -16,20 +18,6 @@ import (
 	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/sandbox"
 )
-
-// pointSocketsAt moves every socket URL of go-binance, which keeps them in package variables, until the test ends.
-func pointSocketsAt(t *testing.T, baseURL string) {
-	require.Regexp(t, `^http://127\.0\.0\.1:\d+$`, baseURL)
-	for variable, path := range map[*string]string{
-		&binance.BaseWsMainURL: "/ws", &binance.BaseWsTestnetURL: "/ws",
-		&binance.BaseCombinedMainURL: "/stream?streams=", &binance.BaseCombinedTestnetURL: "/stream?streams=",
-		&binance.BaseWsApiMainURL: "/ws-api/v3", &binance.BaseWsApiTestnetURL: "/ws-api/v3",
-	} {
-		old := *variable
-		t.Cleanup(func() { *variable = old })
-		*variable = "ws" + strings.TrimPrefix(baseURL, "http") + path
-	}
-}
 
 // heard is what go-binance's handlers have been given, as lines in which numbers have no trailing zeros.
 type heard struct {
@@ -66,7 +54,7 @@ func TestGoBinanceReadsTheSandboxsSockets(t *testing.T) {
 	require.NoError(t, err)
 	defer box.Close()
 	cfg, behind := box.Config("binance"), box.Exchange("binance")
-	pointSocketsAt(t, cfg.BaseURL)
+	pointGoBinanceAt(cfg.BaseURL)
 	require.NoError(t, behind.SetBook(symbol,
 		[]exchange.Level{{Price: dec("59000"), Amount: dec("1")}}, []exchange.Level{{Price: dec("61000"), Amount: dec("1")}}))
 

@@ -1,3 +1,5 @@
+//go:build unix
+
 package main
 
 import (
@@ -19,8 +21,7 @@ func TestGoBinanceAndBourseSeeTheSameAccount(t *testing.T) {
 	require.NoError(t, err)
 	defer box.Close()
 	cfg := box.Config("binance")
-	peer := binance.NewClient(cfg.Credentials.Key, cfg.Credentials.Secret)
-	peer.BaseURL = cfg.BaseURL
+	peer := newGoBinance(siteOf(cfg))
 	require.Regexp(t, `^http://127\.0\.0\.1:\d+$`, peer.BaseURL)
 
 	buy := func(clientID, price string) *binance.CreateOrderResponse {

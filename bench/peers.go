@@ -5,12 +5,13 @@ package main
 import (
 	"context"
 	"fmt"
-	"os/exec"
+	"slices"
 	"time"
 
 	"github.com/adshao/go-binance/v2"
 	"github.com/shopspring/decimal"
 
+	"github.com/bourse/bourse"
 	"github.com/bourse/bourse/exchange"
 )
 
@@ -39,9 +40,8 @@ func whole(got, want int, err error) error {
 }
 
 func comparePeers(ctx context.Context, server *child) {
-	cfg := server.config(cannedBinance)
-	peer := binance.NewClient(cfg.Credentials.Key, cfg.Credentials.Secret)
-	peer.BaseURL = cfg.BaseURL
+	cfg := server.canned("binance", 1, 0)
+	peer := newGoBinance(siteOf(cfg))
 	peerOrder := func() error {
 		_, err := peer.NewCreateOrderService().Symbol("BTCUSDT").Side(binance.SideTypeBuy).Type(binance.OrderTypeLimit).
 			TimeInForce(binance.TimeInForceTypeGTC).Quantity("0.001").Price("50000.01").Do(ctx)
@@ -57,41 +57,61 @@ func comparePeers(ctx context.Context, server *child) {
 		}
 	}
 
-	node := must(start(exec.Command("node", "ccxt.js", cfg.BaseURL)))
+	node := startCCXT()
 	defer node.stop()
-	ccxt := func(depth int) contender {
+	ask[any](node, call("open", "binance", siteOf(cfg)))
+	ccxt := func(verb string, depth int) contender {
 		return func(n int) cost {
 			n = max(n/5, 1) // it is slow
-			var micros int64
-			check(node.ask(fmt.Sprintln(depth, n), &micros))
-			return cost{cpu: time.Duration(micros) * time.Microsecond / time.Duration(n)}
+			return cost{cpu: ask[time.Duration](node, call(verb, n, depth)) * time.Microsecond / time.Duration(n)}
 		}
 	}
 
 	header("Job", "Bare, µs", "Bourse", "go-binance", "ccxt", "Allocations: bare, Bourse, go-binance", "Target")
 	for _, job := range []struct {
-		title               string
-		calls, depth        int
-		ours                func(*exchange.Client) error
-		peer                func() error
-		maxRatio, maxAllocs float64
+		title    string
+		calls    int
+		ours     func(*exchange.Client) error
+		peer     func() error
+		ccxt     contender
+		maxRatio float64
 	}{
-		{"Place a signed order", 3000, 0, placeOrder(ctx), peerOrder, 1.4, 125},
-		{"Book, 50 + 50 levels", 3000, 50, readBook(ctx, 50), peerBook(50), 1.8, 480},
-		{"Book, 5,000 + 5,000 levels", 150, 5000, readBook(ctx, 5000), peerBook(5000), 10, 41_000},
+		{"Place a signed order", 1500, placeOrder(ctx), peerOrder, ccxt("orders", 0), 1.3},
+		{"Book, 50 + 50 levels", 1500, readBook(ctx, 50), peerBook(50), ccxt("books", 50), 1.4},
+		{"Book, 5,000 + 5,000 levels", 50, readBook(ctx, 5000), peerBook(5000), ccxt("books", 5000), 8.5},
 	} {
-		r := race(job.calls, inLoop(bare(ctx, "binance", cfg, job.ours)), inLoop(ours("binance", cfg, job.ours)), inLoop(job.peer), ccxt(job.depth))
-		met := r[1].ratio <= job.maxRatio && r[1].ratio < r[2].ratio && r[1].allocs <= job.maxAllocs
-		row("%s | %.0f | **%.2f** | %.2f | %.1f | %.0f, %.0f, %.0f | %s", job.title, r[0].micros, r[1].ratio, r[2].ratio, r[3].ratio,
-			r[0].allocs, r[1].allocs, r[2].allocs, target(fmt.Sprintf("%g and %g allocations", job.maxRatio, job.maxAllocs), met))
+		job.ccxt(10 * job.calls) // Node.js compiles hot code only
+		r := race(job.calls, inLoop(bare(ctx, "binance", cfg, job.ours)), inLoop(ours("binance", cfg, job.ours)), inLoop(job.peer), job.ccxt)
+		row("%s | %.0f | %s | %.2f | %.1f | %.0f, %.0f, %.0f | %g", job.title, r[0].micros, atMost(job.maxRatio, "**%.2f**", r[1].ratio),
+			r[2].ratio, r[3].ratio, r[0].allocs, r[1].allocs, r[2].allocs, job.maxRatio)
 	}
 }
 
+func startCCXT() *child { return start("node", "ccxt/speed.js") }
+
+// call is a request to ccxt.
+func call(verb string, args ...any) []any { return append([]any{verb}, args...) }
+
+// maxOrderRatio bounds an order on a live exchange, less its signature.
+const maxOrderRatio = 1.5
+
 func compareExchanges(ctx context.Context, server *child) {
-	header("Order on", "Bare, µs", "Bourse", "Allocations: bare, Bourse")
-	for _, name := range []string{"binance", "bw", "coinex", "okx", "wx"} {
-		cfg := server.config(name)
-		r := race(1000, inLoop(bare(ctx, name, cfg, placeOrder(ctx))), inLoop(ours(name, cfg, placeOrder(ctx))))
-		row("%s | %.0f | %.2f | %.0f, %.0f", name, r[0].micros, r[1].ratio, r[0].allocs, r[1].allocs)
+	header("Order on", "Bare, µs", "Bourse", "Less the signature", "Allocations: bare, Bourse")
+	for _, p := range bourse.Providers() {
+		if p.Open == nil || !chosen(p.Name) {
+			continue
+		}
+		cfg := server.replayed(p.Name)
+		contenders := []contender{inLoop(bare(ctx, p.Name, cfg, placeOrder(ctx))), inLoop(ours(p.Name, cfg, placeOrder(ctx)))}
+		isLive := slices.Contains(p.Info.Features, exchange.FeatureStreamBook)
+		if isLive {
+			contenders = append(contenders, inLoop(signature(p.Name)))
+		}
+		r := race(600, contenders...)
+		unsigned := ""
+		if isLive {
+			unsigned = atMost(maxOrderRatio, "**%.2f**", r[1].ratio-r[2].ratio)
+		}
+		row("%s | %.0f | %.2f | %s | %.0f, %.0f", p.Title, r[0].micros, r[1].ratio, unsigned, r[0].allocs, r[1].allocs)
 	}
 }

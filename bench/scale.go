@@ -6,7 +6,6 @@ import (
 	"context"
 	"fmt"
 	"net/http/httptrace"
-	"runtime"
 	"runtime/metrics"
 	"sync"
 	"sync/atomic"
@@ -51,21 +50,19 @@ func lockWait() time.Duration {
 // compareGoroutines places orders from 1 and from 64 goroutines, on one client with its limiter on.
 func compareGoroutines(ctx context.Context, server *child) {
 	const calls = 6400
-	cfg := server.config(cannedBinance)
+	cfg := server.canned("binance", 1, 0)
 	cfg.Limiter = roomy{exchange.NewLimiter(nil)}
 	header("Goroutines", "Bare, µs", "Bourse, limiter on", "Connections for 6,400 orders", "Share of time waiting for locks: bare, Bourse")
 	for _, goroutines := range []int{1, 64} {
 		both := []contender{
 			inParallel(goroutines, bare(ctx, "binance", cfg, placeOrder(ctx))), inParallel(goroutines, ours("binance", cfg, placeOrder(ctx))),
 		}
-		r := race(calls, both...)
+		r := raceFor(fewRounds(), calls, both...)
 		var waits [2]float64
 		for i, run := range both {
-			waits[i] = median(func(int) float64 {
-				before, start := lockWait(), time.Now()
-				run(calls)
-				return 100 * float64(lockWait()-before) / float64(time.Since(start)) / float64(goroutines)
-			})
+			before, start := lockWait(), time.Now()
+			run(calls)
+			waits[i] = 100 * float64(lockWait()-before) / float64(time.Since(start)) / float64(goroutines)
 		}
 
 		var dials atomic.Int64
@@ -77,33 +74,33 @@ func compareGoroutines(ctx context.Context, server *child) {
 }
 
 // linear bounds the cost of ten times the size, with room for fresh memory and caches. A quadratic one would be 100.
-const linear = 15
+const linear = 12
 
 // compareSizes reads a list at its usual size, and at ten times that.
 func compareSizes(ctx context.Context, server *child) {
 	header("Job", "Usual size, ms", "Ten times the size: CPU", "Live memory at both sizes, MB")
 	loadMarkets := func(n int) contender {
-		cfg := server.config(fmt.Sprintf("canned binance %d 0", n))
+		cfg := server.canned("binance", n, 0)
 		return inLoop(func() error {
 			markets, err := must(bourse.Open("binance", cfg)).Markets(ctx)
 			return whole(len(markets), n, err)
 		})
 	}
-	r := race(1, loadMarkets(3500), loadMarkets(35_000))
-	row("Binance markets, 3,500 | %.0f | %s | ", r[0].micros/1000, target(fmt.Sprintf("%.1f", r[1].ratio), r[1].ratio < linear))
+	r := raceFor(fewRounds(), 1, loadMarkets(3500), loadMarkets(35_000))
+	row("Binance markets, 3,500 | %.0f | %s | ", r[0].micros/1000, atMost(linear, "%.1f", r[1].ratio))
 
 	for _, name := range []string{"binance", "okx"} {
 		var readers []contender
 		var peaks []float64
-		for _, n := range []int{20_000, 200_000} {
-			client := must(bourse.Open(name, server.config(fmt.Sprintf("canned %s 1 %d", name, n))))
+		for _, n := range []int{10_000, 100_000} {
+			client := must(bourse.Open(name, server.canned(name, 1, n)))
 			readers = append(readers, inLoop(func() error { return readFills(ctx, client, n, func() {}) }))
 			idle, peak := liveHeap(), 0.0
 			check(readFills(ctx, client, n, func() { peak = max(peak, liveHeap()-idle) }))
 			peaks = append(peaks, peak)
 		}
-		r := race(1, readers...)
-		row("%s fills, 20,000 | %.0f | %s | %s", name, r[0].micros/1000, target(fmt.Sprintf("%.1f", r[1].ratio), r[1].ratio < linear),
+		r := raceFor(fewRounds(), 1, readers...)
+		row("%s fills, 10,000 | %.0f | %s | %s", name, r[0].micros/1000, atMost(linear, "%.1f", r[1].ratio),
 			target(fmt.Sprintf("%.1f, %.1f", peaks[0], peaks[1]), peaks[1] < 2*peaks[0]))
 	}
 }
@@ -120,12 +117,4 @@ func readFills(ctx context.Context, c *exchange.Client, want int, sample func())
 		}
 	}
 	return whole(n, want, nil)
-}
-
-func liveHeap() float64 {
-	var stats runtime.MemStats
-	runtime.GC()
-	runtime.GC() // the second empties the pools
-	runtime.ReadMemStats(&stats)
-	return float64(stats.HeapAlloc) / 1e6
 }

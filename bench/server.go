@@ -3,8 +3,9 @@
 package main
 
 import (
-	"bufio"
+	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -12,49 +13,130 @@ import (
 	"net/http/httputil"
 	"net/url"
 	"os"
+	"regexp"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"github.com/bourse/bourse/sandbox"
 )
 
-// runServer starts a site for each line of its input: "canned PROVIDER MARKETS FILLS", or a provider of the sandbox.
-func runServer() error {
-	box := must(sandbox.Start(sandbox.Options{}))
-	defer box.Close()
-	for lines := bufio.NewScanner(os.Stdin); lines.Scan(); {
-		s := site{Key: "a-key-as-long-as-binance-makes-them-0123456789abcdef0123456789abc", Secret: "a-secret", Passphrase: "a-phrase"}
-		var name string
-		var markets, fills int
-		if _, err := fmt.Sscanf(lines.Text(), "canned %s %d %d", &name, &markets, &fills); err == nil {
-			s.URL = httptest.NewServer(canned(name, markets, fills)).URL
-		} else {
-			name = lines.Text()
-			cfg := box.Config(name)
-			s = site{cfg.BaseURL, cfg.Credentials.Key, cfg.Credentials.Secret, cfg.Credentials.Passphrase}
-			// A WX reply must echo the order's own hash, so it cannot be canned.
-			if name != "wx" {
-				s.URL = httptest.NewServer(replay(cfg.BaseURL)).URL
-			}
-		}
-		check(json.NewEncoder(os.Stdout).Encode(s))
-	}
-	return nil
+// command is a line of the server's input. The verbs "canned", "replayed" and "feed" start a site. The verbs "record",
+// "play" and "written" go to the latest feed.
+type command struct {
+	Verb           string
+	Provider       string `json:",omitempty"`
+	Stream         stream `json:",omitempty"`
+	Markets, Fills int    `json:",omitempty"`
+	// Last is the frame to record or to play up to. Rate is in frames a second, and zero is flat out.
+	Last, Rate int `json:",omitempty"`
 }
 
-// replay asks the sandbox once for each route, and gives that reply ever after.
-func replay(base string) http.HandlerFunc {
+// runServer is the other process, whose CPU time is not counted.
+func runServer() {
+	box := must(sandbox.Start(sandbox.Options{}))
+	defer box.Close()
+	var latest *feed
+	for in := json.NewDecoder(os.Stdin); ; {
+		var c command
+		err := in.Decode(&c)
+		if errors.Is(err, io.EOF) {
+			return
+		}
+		check(err)
+
+		var answer any
+		switch c.Verb {
+		case "canned":
+			answer = site{
+				URL: httptest.NewServer(canned(c.Provider, c.Markets, c.Fills)).URL,
+				Key: "a-key-as-long-as-binance-makes-them-0123456789abcdef0123456789abc", Secret: "a-secret", Passphrase: "a-phrase",
+			}
+		case "replayed":
+			s := siteOf(box.Config(c.Provider))
+			// A WX reply must echo the order's own hash, and the OpenAPI service takes no orders.
+			if c.Provider != "wx" && c.Provider != "openapi" {
+				s.URL = httptest.NewServer(replay(s.URL)).URL
+			}
+			answer = s
+		case "feed":
+			latest = newFeed(box, c)
+			answer = latest.site
+		case "record":
+			latest.record(c.Last)
+		case "play":
+			latest.play(c.Last, c.Rate)
+		case "written":
+			answer = latest.written
+		}
+		check(json.NewEncoder(os.Stdout).Encode(answer))
+	}
+}
+
+func proxyTo(base string) http.Handler {
 	proxy := httputil.NewSingleHostReverseProxy(must(url.Parse(base)))
-	var replies sync.Map
+	proxy.ErrorHandler = func(w http.ResponseWriter, _ *http.Request, _ error) { w.WriteHeader(http.StatusBadGateway) }
+	return proxy
+}
+
+// replay passes reads on to the sandbox. It asks the sandbox about the first order only, and echoes that reply after.
+func replay(base string) http.HandlerFunc {
+	proxy := proxyTo(base)
+	var echoes sync.Map
 	return func(w http.ResponseWriter, r *http.Request) {
-		body, ok := replies.Load(r.Method + r.URL.Path)
-		if !ok {
+		known, ok := echoes.Load(r.URL.Path)
+		switch {
+		case r.Method != http.MethodPost:
+			proxy.ServeHTTP(w, r)
+		case ok:
+			known.(*echo).ServeHTTP(w, r)
+		default:
+			clientID := clientIDOf(r)
 			first := httptest.NewRecorder()
 			proxy.ServeHTTP(first, r)
-			body, _ = replies.LoadOrStore(r.Method+r.URL.Path, first.Body.Bytes())
+			echoes.Store(r.URL.Path, &echo{reply: first.Body.Bytes(), clientID: clientID})
+			send(w, r, first.Body.Bytes())
 		}
-		send(w, r, body.([]byte))
 	}
+}
+
+// echo answers every order with one reply, but for the order's own client id and a new order id. The client would take
+// anything else for the reply to another request.
+type echo struct {
+	reply, clientID []byte
+	orders          atomic.Int64
+}
+
+var (
+	clientIDField = regexp.MustCompile(`(?:newClientOrderId|cl_ord_id|clOrdId|orderLinkId|client_order_id|client_id)(?:=|":")([\w-]+)`)
+	orderIDField  = regexp.MustCompile(`"(?:orderId|ordId|order_id|entrustId|txid|id)":\[?"?([\w-]+)`)
+)
+
+func (e *echo) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	reply := e.reply
+	orderID := orderIDField.FindSubmatchIndex(reply)
+	if orderID != nil {
+		// The count goes on the end of the id, which so keeps its alphabet.
+		end := orderID[3]
+		start := max(orderID[2]+1, end-8)
+		reply = fmt.Appendf(nil, "%s9%07d%s", reply[:start], e.orders.Add(1), reply[end:])
+	}
+	clientID := clientIDOf(r)
+	if clientID != nil {
+		reply = bytes.ReplaceAll(reply, e.clientID, clientID)
+	}
+	send(w, r, reply)
+}
+
+// clientIDOf leaves the body to be read again.
+func clientIDOf(r *http.Request) []byte {
+	body, _ := io.ReadAll(r.Body)
+	r.Body = io.NopCloser(bytes.NewReader(body))
+	found := clientIDField.FindSubmatch(append([]byte(r.URL.RawQuery+"&"), body...))
+	if found == nil {
+		return nil
+	}
+	return found[1]
 }
 
 func send(w http.ResponseWriter, r *http.Request, body []byte) {

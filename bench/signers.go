@@ -11,6 +11,7 @@ import (
 	"crypto/rand"
 	"crypto/rsa"
 	"crypto/sha256"
+	"crypto/sha512"
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
@@ -26,6 +27,28 @@ import (
 	"github.com/bourse/bourse/openapi"
 	"github.com/bourse/bourse/wxauth"
 )
+
+// signature is the standard library's plainest use of the primitive that a live exchange signs an order with.
+func signature(provider string) func() error {
+	text := make([]byte, 200)
+	newHash := sha256.New
+	switch provider {
+	case "coinbase":
+		key := ed25519.NewKeyFromSeed(text[:ed25519.SeedSize])
+		return func() error {
+			ed25519.Sign(key, text)
+			return nil
+		}
+	case "kraken":
+		newHash = sha512.New
+	}
+	return func() error {
+		mac := hmac.New(newHash, text[:32])
+		mac.Write(text)
+		mac.Sum(nil)
+		return nil
+	}
+}
 
 // compareSigners signs an order with each signer, beside the standard library's plainest use of its primitive.
 func compareSigners(ctx context.Context, server *child) {
@@ -66,14 +89,14 @@ func compareSigners(ctx context.Context, server *child) {
 		calls          int
 		plain, sign    func() error
 	}{
-		{"Binance HMAC", "HMAC-SHA256", 50_000, plainHMAC, sign(binance.NewSigner(creds), query, nil)},
-		{"Binance Ed25519", "ed25519.Sign", 1500, plainEd, sign(binance.NewSigner(withKey(edKey)), query, nil)},
-		{"Binance RSA-2048", "rsa.SignPKCS1v15", 40, plainRSA, sign(binance.NewSigner(withKey(rsaKey)), query, nil)},
-		{"OKX", "HMAC-SHA256", 50_000, plainHMAC, sign(okx.NewSigner(creds), "", body)},
-		{"BW", "MD5", 50_000, plainMD5, sign(bw.NewSigner(noPassphrase), "", body)},
-		{"CoinEx", "MD5", 50_000, plainMD5, sign(coinex.NewSigner(creds), "", body)},
-		{"OpenAPI, cached token", "MD5", 50_000, plainMD5, sign(must(openapi.New(server.config("openapi"))), "", body)},
-		{"WX", "ed25519.Sign", 1500, plainEd, sign(wxauth.NewSigner(waves), "", nil)},
+		{"Binance HMAC", "HMAC-SHA256", 20_000, plainHMAC, sign(binance.NewSigner(creds), query, nil)},
+		{"Binance Ed25519", "ed25519.Sign", 600, plainEd, sign(binance.NewSigner(withKey(edKey)), query, nil)},
+		{"Binance RSA-2048", "rsa.SignPKCS1v15", 20, plainRSA, sign(binance.NewSigner(withKey(rsaKey)), query, nil)},
+		{"OKX", "HMAC-SHA256", 20_000, plainHMAC, sign(okx.NewSigner(creds), "", body)},
+		{"BW", "MD5", 20_000, plainMD5, sign(bw.NewSigner(noPassphrase), "", body)},
+		{"CoinEx", "MD5", 20_000, plainMD5, sign(coinex.NewSigner(creds), "", body)},
+		{"OpenAPI, cached token", "MD5", 20_000, plainMD5, sign(must(openapi.New(server.replayed("openapi"))), "", body)},
+		{"WX", "ed25519.Sign", 600, plainEd, sign(wxauth.NewSigner(waves), "", nil)},
 	} {
 		r := race(s.calls, inLoop(s.plain), inLoop(s.sign))
 		row("%s | %.1f | %.0f | %s | %.2f", s.title, r[1].micros, r[1].allocs, s.against, r[1].ratio)
@@ -81,7 +104,7 @@ func compareSigners(ctx context.Context, server *child) {
 
 	const host, challenge = "shop.example", "a-challenge-of-the-usual-length-0123456789a"
 	signature, callback := ed25519.Sign(edKey, body), must(waves.SignAuth(wxauth.Mainnet, host, challenge))
-	r := race(1000, inLoop(func() error {
+	r := race(500, inLoop(func() error {
 		if !ed25519.Verify(edPublic, body, signature) {
 			return errors.New("ed25519 refused its own signature")
 		}
