@@ -177,9 +177,10 @@ func (s *scanner) skip() error {
 	case '"':
 		_, err := s.text()
 		return err
-	}
-	if s.word("null") || s.word("true") || s.word("false") {
-		return nil
+	case 'n', 't', 'f':
+		if s.word("null") || s.word("true") || s.word("false") {
+			return nil
+		}
 	}
 	return s.number()
 }
