@@ -49,6 +49,8 @@ func newFrameReader(n *names) *frameReader {
 type envelope struct {
 	channel, kind, data []byte
 	sequence            int64
+	// given says that the data has gone to the sink already.
+	given bool
 
 	method, refusal, result []byte
 	id                      int64
@@ -56,9 +58,9 @@ type envelope struct {
 }
 
 func (f *frameReader) Decode(frame []byte, sink exchange.StreamSink) (*driverkit.Answer, error) {
-	env, err := f.readEnvelope(frame)
+	env, err := f.readEnvelope(frame, sink)
 	switch {
-	case err != nil:
+	case err != nil || env.given:
 		return nil, err
 	case len(env.method) > 0 || len(env.refusal) > 0:
 		return f.answer(&env), nil
@@ -105,7 +107,28 @@ func (f *frameReader) eachRow(data []byte, readRow func() error) error {
 	return s.Err()
 }
 
-func (f *frameReader) readEnvelope(frame []byte) (env envelope, err error) {
+// giveAtOnce reads books and trades, which come by the thousand, in the same pass as their envelope. It reads nothing
+// of another channel, or if the envelope has yet to say what the data is.
+func (f *frameReader) giveAtOnce(env *envelope, sink exchange.StreamSink) (err error) {
+	isBook := string(env.channel) == bookChannel
+	env.given = len(env.kind) > 0 && (isBook || string(env.channel) == tradesChannel)
+	if !env.given {
+		return nil
+	}
+	for range f.scanner.Elements() {
+		if isBook {
+			err = f.readBook(env.channel, string(env.kind) == "snapshot", sink)
+		} else {
+			err = f.readTrade(env.channel, sink)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f *frameReader) readEnvelope(frame []byte, sink exchange.StreamSink) (env envelope, err error) {
 	s := &f.scanner
 	s.Reset(frame)
 	for key := range s.Members() {
@@ -115,7 +138,12 @@ func (f *frameReader) readEnvelope(frame []byte) (env envelope, err error) {
 		case "type":
 			env.kind = s.Text()
 		case "data":
-			env.data = s.Raw()
+			if err := f.giveAtOnce(&env, sink); err != nil {
+				return env, err
+			}
+			if !env.given {
+				env.data = s.Raw()
+			}
 		case "sequence":
 			env.sequence = s.Int()
 		case "method":
@@ -222,7 +250,10 @@ func (f *frameReader) readLevels(levels []exchange.LevelText) []exchange.LevelTe
 		if len(levels) <= maxLevels {
 			levels = append(levels, level)
 		}
-		f.shown = places{placesIn(level.Price), placesIn(level.Amount)}
+	}
+	if len(levels) > 0 {
+		last := levels[len(levels)-1]
+		f.shown = places{placesIn(last.Price), placesIn(last.Amount)}
 	}
 	return levels
 }
@@ -262,6 +293,11 @@ func (f *frameReader) sum(bids, asks []exchange.Level, p places) uint32 {
 
 // appendDigits spells a number with so many places, but without its point and its leading zeros.
 func appendDigits(dst []byte, d decimal.Decimal, places int) []byte {
+	const int64Digits = 18
+	// As a rule Kraken has sent the number with just these places, and its digits are then the coefficient's.
+	if int(d.Exponent()) == -places && d.Sign() > 0 && d.NumDigits() <= int64Digits {
+		return strconv.AppendInt(dst, d.CoefficientInt64(), 10)
+	}
 	start := len(dst)
 	dst = driverkit.AppendDecimal(dst, d)
 	whole, fraction, _ := bytes.Cut(dst[start:], []byte("."))
