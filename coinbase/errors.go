@@ -139,11 +139,15 @@ func refusal(r driverkit.Reply, body []byte) *exchange.Error {
 
 // judgeWrite finds the refusals that come with status 200. Only "success" decides: a reason beside true means nothing.
 func judgeWrite(r driverkit.Reply) *exchange.Error {
+	places, edits := r.Endpoint.Path == postOrder.Path, r.Endpoint.Path == postEdit.Path
+	var placed placeReply
+	if places && placed.DecodeJSON(r.Body) == nil && placed.Success && placed.Receipt.OrderID != "" {
+		return nil
+	}
 	var v verdict
 	if err := json.Unmarshal(r.Body, &v); err != nil {
 		return r.Unreadable(err)
 	}
-	places, edits := r.Endpoint.Path == postOrder.Path, r.Endpoint.Path == postEdit.Path
 	orderID := cmp.Or(v.Receipt.OrderID, v.OrderID)
 	switch {
 	case v.Success == nil && (places || edits):

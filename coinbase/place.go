@@ -84,7 +84,35 @@ type receipt struct {
 }
 
 type placeReply struct {
-	Receipt receipt `json:"success_response"`
+	Success bool
+	Receipt receipt
+}
+
+// DecodeJSON spares each order two passes of encoding/json, since judgeWrite reads the reply too.
+func (p *placeReply) DecodeJSON(data []byte) error {
+	*p = placeReply{}
+	var s driverkit.Scanner
+	s.Reset(data)
+	for key := range s.Members() {
+		switch {
+		case string(key) == "success":
+			p.Success = s.Bool()
+		case string(key) == "success_response" && s.Peek() == '{':
+			p.Receipt.read(&s)
+		}
+	}
+	return s.Err()
+}
+
+func (r *receipt) read(s *driverkit.Scanner) {
+	for key := range s.Members() {
+		switch string(key) {
+		case "order_id":
+			r.OrderID = string(s.Text())
+		case "client_order_id":
+			r.ClientID = string(s.Text())
+		}
+	}
 }
 
 func (d *driver) PlaceOrder(ctx context.Context, m exchange.Market, p exchange.Placement) (exchange.Order, error) {
