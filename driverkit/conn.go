@@ -82,15 +82,11 @@ func (c *Conn) transport() httpx.Provider {
 	p := &c.provider
 	out := httpx.Provider{
 		Name: p.Name, OneBan: p.OneBan, SkewIsAuth: p.SkewIsAuth, Account: p.Account, NewSigner: p.NewSigner,
-		Header: make(http.Header),
+		Hosts: c.site.Hosts, Serial: p.Serial, StaleNonce: p.StaleNonce, Header: make(http.Header),
 		Open: func(r httpx.Reply) ([]byte, *exchange.Error) {
 			ep, _ := r.Endpoint.Declared.(*Endpoint)
 			return p.Unwrap(Reply{Endpoint: ep, Status: r.Status, Header: r.Header, Body: r.Body, Sent: r.Sent, codes: p.Codes})
 		},
-	}
-	out.StaleNonce = p.StaleNonce
-	for _, host := range c.site.Hosts {
-		out.Hosts = append(out.Hosts, httpx.Host{URL: host})
 	}
 	for _, header := range []http.Header{p.Header, c.site.Header} {
 		for name, values := range header {
@@ -100,7 +96,6 @@ func (c *Conn) transport() httpx.Provider {
 	if p.Clock != nil {
 		out.Clock = func(ctx context.Context, _ *httpx.Client) (time.Time, error) { return p.Clock(ctx, c) }
 	}
-	p.pacing(&out)
 	return out
 }
 

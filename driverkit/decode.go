@@ -39,18 +39,6 @@ func (l *Lenient[T]) UnmarshalJSON(data []byte) error {
 	return (*wire.Lenient[T])(l).UnmarshalJSON(data)
 }
 
-// EachRow reads data as a [List] and gives each row, or none if one is not valid. It is for the rows of a frame.
-func EachRow[T Validator](data []byte, give func(T)) error {
-	var rows List[T]
-	if err := Decode(data, &rows); err != nil {
-		return err
-	}
-	for _, row := range rows {
-		give(row)
-	}
-	return nil
-}
-
 // Map translates each row.
 func Map[T, U any](rows []T, translate func(T) U) []U { return wire.Map(rows, translate) }
 

@@ -49,12 +49,10 @@ func (ep *Endpoint) writes() bool {
 
 // transport gives the endpoint as the transport needs it.
 func (ep *Endpoint) transport() *httpx.Endpoint {
-	out := &httpx.Endpoint{
+	return &httpx.Endpoint{
 		Op: ep.Op, Method: ep.method(), Path: ep.Path, Host: ep.Host, Signed: ep.Signed, Effect: ep.Effect,
-		Repeatable: ep.Repeatable, Large: ep.Large, Declared: ep,
+		Repeatable: ep.Repeatable, Urgent: ep.Urgent, Large: ep.Large, Limits: Map(ep.Limits, Limit.transport), Declared: ep,
 	}
-	ep.pacing(out)
-	return out
 }
 
 // Form is the content type of a body that [Query] encoded.
@@ -91,10 +89,12 @@ type Request struct {
 // transport gives the request as the transport needs it.
 func (r *Request) transport(ep *Endpoint) (httpx.Request, *exchange.Error) {
 	out := httpx.Request{
-		Query: r.Query, Body: r.Body, ContentType: r.ContentType,
+		Query: r.Query, Body: r.Body, ContentType: r.ContentType, Weight: r.Weight, Market: r.Market,
 		Stamp: r.Stamp, Check: r.Check, Signer: r.Signer, Secrets: r.Secrets,
 	}
-	r.draws(&out)
+	if r.Limits != nil {
+		out.Limits = Map(r.Limits, Limit.transport)
+	}
 	if strings.Count(ep.Path, "{") != len(r.PathValues) {
 		return out, Refuse(exchange.ErrInvalid, "the path %s does not take %d PathValues", ep.Path, len(r.PathValues))
 	}

@@ -2,7 +2,6 @@ package driverkit
 
 import (
 	"errors"
-	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -12,17 +11,18 @@ import (
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/httpx"
 	"github.com/bourse/bourse/internal/num"
 )
 
 // Refuse is a refusal of the driver's own. It says that nothing was sent, so never use it after a write.
 func Refuse(kind error, format string, args ...any) *exchange.Error {
-	return &exchange.Error{Kind: kind, Message: fmt.Sprintf(format, args...), NoEffect: true}
+	return httpx.Refuse(kind, format, args...)
 }
 
 // Malformed is the error for a reply that decodes but makes no sense. After a write it counts as doubt.
 func Malformed(format string, args ...any) *exchange.Error {
-	return &exchange.Error{Kind: exchange.ErrBadResponse, Message: fmt.Sprintf(format, args...)}
+	return httpx.Malformed(format, args...)
 }
 
 // Unsent marks err, if any, as having come before the write was sent: the failure of a read that the write needs.
@@ -108,20 +108,11 @@ func CheckNumericID(id string) error {
 	return nil
 }
 
-// CheckDecimal refuses a number that would take seconds to print or compare. what is its role: "amount". It is for a
-// provider's own methods, as the Client has checked every number that it gives a driver.
-func CheckDecimal(what string, d decimal.Decimal) error {
-	if err := num.Check(d); err != nil {
-		return Refuse(exchange.ErrInvalid, "%s is absurd: %v", what, err)
-	}
-	return nil
-}
-
 // CheckTransfer refuses a move that is not of a positive amount of an asset, from one of two accounts to the other.
 // It is for a provider's own methods.
 func CheckTransfer[Account ~string](asset string, amount decimal.Decimal, from, to Account, accounts [2]Account) error {
-	if err := CheckDecimal("amount", amount); err != nil {
-		return err
+	if err := num.Check(amount); err != nil {
+		return Refuse(exchange.ErrInvalid, "amount is absurd: %v", err)
 	}
 	switch {
 	case !tickerForm.MatchString(asset):

@@ -53,20 +53,3 @@ func (l Limit) For(market string) Limit {
 }
 
 func (l Limit) transport() httpx.Limit { return httpx.Limit(l) }
-
-// pacing tells the transport what the provider declares about its limits.
-func (p *Provider) pacing(out *httpx.Provider) { out.Serial = p.Serial }
-
-// pacing tells the transport of the endpoint's budgets and its class.
-func (ep *Endpoint) pacing(out *httpx.Endpoint) {
-	out.Urgent = ep.Urgent
-	out.Limits = Map(ep.Limits, Limit.transport)
-}
-
-// draws tells the transport what the request draws on the endpoint's budgets.
-func (r *Request) draws(out *httpx.Request) {
-	out.Weight, out.Market = r.Weight, r.Market
-	if r.Limits != nil {
-		out.Limits = Map(r.Limits, Limit.transport)
-	}
-}

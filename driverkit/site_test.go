@@ -48,13 +48,20 @@ func TestWhichSiteAConfigMeans(t *testing.T) {
 func TestAConfigThatWouldMisleadIsRefused(t *testing.T) {
 	keys := auth.Credentials{Key: "key", Secret: "secret"}
 	for want, cfg := range map[string]exchange.Config{
-		"a site with real money":     {Testnet: true, BaseURL: "https://us.invalid"},
-		"does not begin with wss://": {StreamURL: "own.invalid"},
-		"has a user":                 {StreamURL: "wss://me:hidden@own.invalid"},
-		"would expose the login":     {StreamURL: "ws://own.invalid", Credentials: keys},
-		"no Secret":                  {Credentials: auth.Credentials{Key: "hidden"}},
-		"no Key":                     {Credentials: auth.Credentials{Secret: "hidden"}},
-		"line ending":                {Credentials: auth.Credentials{Key: "hidden\r\nX-Evil: 1", Secret: "s"}},
+		"a site with real money":       {Testnet: true, BaseURL: "https://us.invalid"},
+		"does not begin with wss://":   {StreamURL: "own.invalid"},
+		"has a user":                   {StreamURL: "wss://me:hidden@own.invalid"},
+		"would expose the login":       {StreamURL: "ws://own.invalid", Credentials: keys},
+		"does not begin with https://": {BaseURL: "api.example.com"},
+		"is not a URL":                 {BaseURL: "https://a b"},
+		"has no host":                  {BaseURL: "https://"},
+		"the base URL has a user":      {BaseURL: "https://me:hidden@example.com"},
+		"ends in an API version":       {BaseURL: "https://example.com/api/v3/"},
+		"plain HTTP":                   {BaseURL: "http://example.com", Credentials: keys},
+		"Timeout is negative":          {Timeout: -1},
+		"no Secret":                    {Credentials: auth.Credentials{Key: "hidden"}},
+		"no Key":                       {Credentials: auth.Credentials{Secret: "hidden"}},
+		"line ending":                  {Credentials: auth.Credentials{Key: "hidden\r\nX-Evil: 1", Secret: "s"}},
 	} {
 		e := testkit.Failure(driverkit.Connect(withSites(), cfg))
 		assert.ErrorContains(t, e, want)

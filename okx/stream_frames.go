@@ -229,20 +229,20 @@ func (r *frameReader) push(f *frame, sink exchange.StreamSink) error {
 	case tradesChannel:
 		return r.pushTrades(f, sink)
 	case tickersChannel:
-		return driverkit.EachRow(f.data, func(t tickerRow) { sink.Ticker(f.channel, f.instrument, t.unified("")) })
+		return eachRow(f.data, func(t tickerRow) { sink.Ticker(f.channel, f.instrument, t.unified("")) })
 	case ordersChannel:
-		return driverkit.EachRow(f.data, func(o orderPush) { o.give(sink) })
+		return eachRow(f.data, func(o orderPush) { o.give(sink) })
 	case stopsChannel, trailingChannel:
-		return driverkit.EachRow(f.data, func(s stopPush) { s.give(sink) })
+		return eachRow(f.data, func(s stopPush) { s.give(sink) })
 	case accountChannel:
-		return driverkit.EachRow(f.data, func(a accountRow) {
+		return eachRow(f.data, func(a accountRow) {
 			for _, b := range a.Balances {
 				sink.Balance(b.unified(), cmp.Or(b.Updated, a.Updated).Millis())
 			}
 		})
 	}
 	if bytes.HasPrefix(f.channel, []byte(candlesChannel)) {
-		return driverkit.EachRow(f.data, func(k candleRow) { sink.Candle(f.channel, f.instrument, k.unified()) })
+		return eachRow(f.data, func(k candleRow) { sink.Candle(f.channel, f.instrument, k.unified()) })
 	}
 	return nil
 }
@@ -327,4 +327,16 @@ func (s stopPush) give(sink exchange.StreamSink) {
 	default: // it has fired, and what has filled is in its orders
 		sink.OrderChanged(stop.Symbol, stop.ID)
 	}
+}
+
+// eachRow gives each row of a frame, or none if one is not valid.
+func eachRow[T driverkit.Validator](data []byte, give func(T)) error {
+	var rows driverkit.List[T]
+	if err := driverkit.Decode(data, &rows); err != nil {
+		return err
+	}
+	for _, row := range rows {
+		give(row)
+	}
+	return nil
 }

@@ -64,7 +64,9 @@ func (n *network) RoundTrip(r *http.Request) (*http.Response, error) {
 
 func connectionLost() error { return &net.OpError{Op: "read", Net: "tcp", Err: io.ErrUnexpectedEOF} }
 
-func dropRequest(*http.Request, http.RoundTripper) (*http.Response, error) { return nil, connectionLost() }
+func dropRequest(*http.Request, http.RoundTripper) (*http.Response, error) {
+	return nil, connectionLost()
+}
 
 func dropReply(r *http.Request, mock http.RoundTripper) (*http.Response, error) {
 	_, _, _ = forward(r, mock)

@@ -98,7 +98,9 @@ func (s *stage) watchesTheBook() {
 	for _, what := range []string{"the book that OrderBook gives", "the book after a trade"} {
 		want, err := s.witness.OrderBook(s.ctx, s.Symbol, depth)
 		s.ok("OrderBook", err)
-		books.until(what, func(got exchange.OrderBook) bool { return sameLevels(got.Bids, want.Bids) && sameLevels(got.Asks, want.Asks) })
+		books.until(what, func(got exchange.OrderBook) bool {
+			return sameLevels(got.Bids, want.Bids) && sameLevels(got.Asks, want.Asks)
+		})
 		if s.Simulated {
 			return // the account's orders leave the public book as it is
 		}

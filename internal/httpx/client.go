@@ -8,7 +8,6 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -27,7 +26,7 @@ import (
 type Provider struct {
 	Name string
 	// Hosts are the base URLs that Endpoint.Host counts into.
-	Hosts []Host
+	Hosts []string
 	// Serial says that signed calls are signed and sent one at a time.
 	Serial bool
 	// SkewIsAuth says that a stale timestamp is refused just as a bad key is.
@@ -36,9 +35,6 @@ type Provider struct {
 	StaleNonce string
 	// OneBan says that a ban from one host pauses them all.
 	OneBan bool
-	// OrderRateCode is the code, if any, that refuses only for the account's count of orders. It pauses the endpoint's
-	// budgets by account and not the host, or a day's count of orders would hold back cancels for hours.
-	OrderRateCode string
 	// Header is sent with every request.
 	Header http.Header
 	// NewSigner is called only if there are credentials and no Config.Signer. Its error must hold no secret.
@@ -49,13 +45,6 @@ type Provider struct {
 	Open func(Reply) (payload []byte, err *exchange.Error)
 	// Clock reads the provider's time. Nil: only the Date header of a refusal tells it.
 	Clock func(context.Context, *Client) (time.Time, error)
-}
-
-// Host is one of a provider's base URLs.
-type Host struct {
-	URL           string // as the driver kit has resolved it
-	Live, Testnet string // either is empty if there is none
-	Override      string // from an option; it wins over Config.BaseURL
 }
 
 // Client sends one provider's requests. It is safe for concurrent use.
@@ -87,14 +76,14 @@ func New(p Provider, cfg exchange.Config) (*Client, error) {
 		log: cfg.Logger, observe: cfg.Observe,
 	}
 	if c.timeout < 0 {
-		return nil, ConfigError(p.Name, exchange.ErrInvalid, "Timeout is negative: use 0 for the default")
+		return nil, configError(p.Name, exchange.ErrInvalid, "Timeout is negative: use 0 for the default")
 	}
 	creds := cfg.Credentials
 	c.secrets = func() []string { return []string{creds.Secret, creds.Passphrase, creds.Key} }
 	if c.signer == nil && creds != (auth.Credentials{}) && p.NewSigner != nil {
 		var err error
 		if c.signer, err = p.NewSigner(creds); err != nil {
-			return nil, ConfigError(p.Name, exchange.ErrAuth, "%v", err)
+			return nil, configError(p.Name, exchange.ErrAuth, "%v", err)
 		}
 	}
 	if c.clock.local = cfg.Now; cfg.Now == nil {
@@ -108,8 +97,8 @@ func New(p Provider, cfg exchange.Config) (*Client, error) {
 	account := sha256.Sum256([]byte(cmp.Or(p.Account, creds.Key)))
 	c.provider.Account = ""
 	c.limits.init(cfg, realm+":ip:", realm+":"+hex.EncodeToString(account[:8])+":")
-	for i, h := range p.Hosts {
-		u, err := h.resolve(p.Name, cfg)
+	for i, base := range p.Hosts {
+		u, err := parseBaseURL(p.Name, base, cfg)
 		if err != nil {
 			return nil, err
 		}
@@ -134,32 +123,18 @@ func New(p Provider, cfg exchange.Config) (*Client, error) {
 	return c, nil
 }
 
-// Apply applies a provider's options to their defaults. A nil option does nothing.
-func Apply[T any, Option ~func(*T)](defaults T, opts []Option) T {
-	for _, opt := range opts {
-		if opt != nil {
-			opt(&defaults)
-		}
-	}
-	return defaults
-}
-
-// ConfigError is a constructor's refusal.
-func ConfigError(provider string, kind error, format string, args ...any) error {
-	return Label(Refuse(kind, format, args...), provider, "new")
+// configError is a constructor's refusal.
+func configError(provider string, kind error, format string, args ...any) error {
+	e := Refuse(kind, format, args...)
+	e.Provider, e.Op = provider, "new"
+	return e
 }
 
 var apiVersion = regexp.MustCompile(`/v[0-9]+/*$`)
 
-func (h Host) resolve(provider string, cfg exchange.Config) (*url.URL, error) {
-	base := h.Live
-	if cfg.Testnet && h.URL == "" {
-		if base = h.Testnet; base == "" {
-			return nil, ConfigError(provider, errors.ErrUnsupported, "this provider has no testnet: use the sandbox package")
-		}
-	}
-	if base = cmp.Or(h.URL, h.Override, cfg.BaseURL, base); base == "" {
-		return nil, ConfigError(provider, exchange.ErrInvalid, `this provider has no default host: set BaseURL to "https://host"`)
+func parseBaseURL(provider, base string, cfg exchange.Config) (*url.URL, error) {
+	if base == "" {
+		return nil, configError(provider, exchange.ErrInvalid, `this provider has no default host: set BaseURL to "https://host"`)
 	}
 
 	// The text is not repeated in the error, as it may hold a password.
@@ -181,7 +156,7 @@ func (h Host) resolve(provider string, cfg exchange.Config) (*url.URL, error) {
 	default:
 		return u, nil
 	}
-	return nil, ConfigError(provider, exchange.ErrInvalid, `the base URL %s: set BaseURL to "https://host"`, fault)
+	return nil, configError(provider, exchange.ErrInvalid, `the base URL %s: set BaseURL to "https://host"`, fault)
 }
 
 // ExposesKeys reports whether a connection to the host, if not encrypted, would carry credentials over a network. A
@@ -208,29 +183,4 @@ func newTransport() *http.Transport {
 		// Without pings, one dead HTTP/2 connection would swallow every request until the kernel gave up on it.
 		HTTP2: &http.HTTP2Config{SendPingTimeout: 15 * time.Second, PingTimeout: 10 * time.Second},
 	}
-}
-
-// CheckCredentials refuses a key or secret that is missing, or that cannot be what the provider issued.
-func CheckCredentials(c auth.Credentials) error {
-	unfit := func(r rune) bool { return r < ' ' || r == 0x7f }
-	switch {
-	case c.Key == "":
-		return errors.New("the credentials have no Key")
-	case c.Secret == "":
-		return errors.New("the credentials have no Secret")
-	case strings.ContainsFunc(c.Key+c.Passphrase, unfit) || strings.TrimSpace(c.Key) != c.Key:
-		return errors.New("the Key or Passphrase has a stray space, line ending or control character: trim it")
-	}
-	return nil
-}
-
-// CheckedSigner gives sign as a Signer, or, if err is set, one that fails with it. It is for the constructors that
-// have no error to return.
-func CheckedSigner(provider string, sign auth.Signer, err error) auth.Signer {
-	if err == nil {
-		return sign
-	}
-	return auth.SignerFunc(func(context.Context, *auth.Request) error {
-		return &exchange.Error{Provider: provider, Op: "sign", Kind: exchange.ErrAuth, Message: err.Error(), NoEffect: true}
-	})
 }

@@ -1,12 +1,14 @@
 package httpx
 
 import (
+	"bytes"
 	"context"
+	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"sync"
 	"testing"
@@ -24,10 +26,11 @@ import (
 var (
 	read  = &Endpoint{Op: "read", Method: "GET", Path: "/read", Signed: true}
 	write = &Endpoint{Op: "write", Method: "POST", Path: "/write", Signed: true}
-	kinds = Kinds{
-		exchange.ErrInvalid: "bad", exchange.ErrClockSkew: "skew", exchange.ErrRateLimited: "fast", exchange.ErrAuth: "who",
-		exchange.ErrOutcomeUnknown: "timeout", exchange.ErrUnavailable: "busy",
-	}.ByCode()
+	// refusals are the codes that prove that a request had no effect.
+	refusals = map[string]error{
+		"bad": exchange.ErrInvalid, "skew": exchange.ErrClockSkew, "fast": exchange.ErrRateLimited, "who": exchange.ErrAuth,
+		"busy": exchange.ErrUnavailable,
+	}
 	creds = auth.Credentials{Key: "the-key-123", Secret: "the-secret-456"}
 )
 
@@ -38,29 +41,64 @@ const (
 
 func provider() Provider {
 	return Provider{
-		Name: "test", Hosts: []Host{{Live: "https://live.invalid"}},
-		NewSigner: func(c auth.Credentials) (auth.Signer, error) {
+		Name: "test", Hosts: []string{"https://live.invalid"},
+		NewSigner: func(auth.Credentials) (auth.Signer, error) {
 			return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
-				r.Query += "&time=" + Millis(r.Time) + "&signature=" + url.QueryEscape(signature)
+				r.Query += "&time=" + millis(r.Time) + "&signature=" + url.QueryEscape(signature)
 				r.SetHeader("Authorization", "Bearer header-token")
 				return nil
-			}), CheckCredentials(c)
+			}), nil
 		},
-		Open: func(r Reply) ([]byte, *exchange.Error) {
-			env, err := r.Envelope()
-			if err != nil {
-				return nil, err
-			} else if env.Code != "0" {
-				return nil, r.Coded(kinds[env.Code], env.Code, env.Message)
-			}
-			return r.Success(env.Data)
-		},
+		Open: unwrap,
 		Clock: func(ctx context.Context, c *Client) (time.Time, error) {
 			var now wire.Int
 			err := c.Do(ctx, &Endpoint{Op: "clock", Method: "GET", Path: "/time"}, Request{}, &now)
 			return now.Millis(), err
 		},
 	}
+}
+
+// providerAt is the provider on a server that a test has started.
+func providerAt(base string) Provider {
+	p := provider()
+	p.Hosts = []string{base}
+	return p
+}
+
+// unwrap judges a reply as the kit does: only the provider's own code proves anything.
+func unwrap(r Reply) ([]byte, *exchange.Error) {
+	var envelope struct {
+		Code wire.Text
+		Msg  string
+		Data json.RawMessage
+	}
+	err := wire.Decode(r.Body, &envelope)
+	code, succeeded := string(envelope.Code), r.Status == http.StatusOK
+	switch {
+	case err != nil && succeeded && bytes.HasPrefix(r.Body, []byte("{")):
+		return nil, Undecodable(err)
+	case err != nil || code == "":
+		return nil, Page(r.Status, r.Body)
+	case code == "0" && succeeded:
+		return envelope.Data, nil
+	}
+	e := &exchange.Error{Kind: KindOf(r.Status), Code: code, Message: envelope.Msg}
+	if kind := refusals[code]; kind != nil && r.Status < http.StatusInternalServerError {
+		e.Kind, e.NoEffect = kind, true
+	} else if code == "timeout" {
+		e.Kind = exchange.ErrUnavailable
+	}
+	return nil, e
+}
+
+func millis(t time.Time) string { return strconv.FormatInt(t.UnixMilli(), 10) }
+
+// Do is Send with an error that is nil on success.
+func (c *Client) Do(ctx context.Context, ep *Endpoint, req Request, out any) error {
+	if e := c.Send(ctx, ep, req, out); e != nil {
+		return e
+	}
+	return nil
 }
 
 // script is a network with no sockets, so that it runs under synctest. Its last step repeats.
@@ -92,7 +130,7 @@ func (s *script) RoundTrip(r *http.Request) (*http.Response, error) {
 		if s.clock == nil {
 			return reply(404, "")(r)
 		}
-		return reply(200, `{"code":0,"data":`+Millis(s.clock())+`}`)(r)
+		return reply(200, `{"code":0,"data":`+millis(s.clock())+`}`)(r)
 	}
 	s.mu.Lock()
 	s.seen = append(s.seen, r)
@@ -109,27 +147,6 @@ func scripted(t *testing.T, cfg exchange.Config, steps ...step) (*Client, *scrip
 	return c, s
 }
 
-func TestNewRefusesABadConfig(t *testing.T) {
-	for want, cfg := range map[string]exchange.Config{
-		"does not begin with https://": {BaseURL: "api.example.com"},
-		"is not a URL":                 {BaseURL: "https://a b"},
-		"has no host":                  {BaseURL: "https://"},
-		"has a user":                   {BaseURL: "https://me:hidden@example.com"},
-		"ends in an API version":       {BaseURL: "https://example.com/api/v3/"},
-		"plain HTTP":                   {BaseURL: "http://example.com", Credentials: creds},
-		"no testnet":                   {Testnet: true, BaseURL: "https://example.com"},
-		"no Secret":                    {Credentials: auth.Credentials{Key: "hidden"}},
-		"no Key":                       {Credentials: auth.Credentials{Secret: "hidden"}},
-		"line ending":                  {Credentials: auth.Credentials{Key: "hidden\r\nX-Evil: 1", Secret: "s"}},
-		"Timeout is negative":          {Timeout: -1},
-	} {
-		_, err := New(provider(), cfg)
-		assert.ErrorContains(t, err, want)
-		assert.NotContains(t, fmt.Sprint(err), "hidden")
-		assert.ErrorAs(t, err, new(*exchange.Error))
-	}
-}
-
 func TestASignedCallWithoutCredentialsIsNotSent(t *testing.T) {
 	s := new(script)
 	c, err := New(provider(), exchange.Config{HTTPClient: &http.Client{Transport: s}})
@@ -138,26 +155,6 @@ func TestASignedCallWithoutCredentialsIsNotSent(t *testing.T) {
 	assert.ErrorIs(t, err, exchange.ErrAuth)
 	assert.ErrorContains(t, err, "Config.Credentials")
 	assert.Empty(t, s.seen)
-}
-
-func TestRawCallsAreCheckedBeforeTheyAreSent(t *testing.T) {
-	c, s := scripted(t, exchange.Config{BaseURL: "https://proxy.invalid/pre%20fix/"}, reply(200, success))
-	for _, call := range []exchange.Call{
-		{}, {Path: "v1"}, {Path: "https://other.invalid/"}, {Path: "//other.invalid/"}, {Path: "/a?b=1"}, {Path: "/a\r\nX: 1"},
-		{Path: "/%zz"}, {Path: "/", Method: "GET /"}, {Path: "/", Body: make(chan int)},
-		{Path: "/", Body: make([]byte, 1<<20+1)},
-	} {
-		assert.ErrorIs(t, c.Call(t.Context(), call, nil, nil), exchange.ErrInvalid, call.Path)
-	}
-	assert.ErrorContains(t, c.Call(t.Context(), exchange.Call{Path: "/"}, 7, nil), "pass a pointer")
-	assert.Empty(t, s.seen)
-
-	var n int
-	require.NoError(t, c.Call(t.Context(), exchange.Call{Method: "post", Path: "/a b/c%2Fd", Public: true}, &n, nil))
-	assert.Equal(t, 1, n)
-	assert.Equal(t, "POST", s.seen[0].Method)
-	assert.NotContains(t, s.seen[0].URL.String(), "signature")
-	assert.True(t, strings.HasPrefix(s.seen[0].URL.String(), "https://proxy.invalid/pre%20fix/a%20b/c"), s.seen[0].URL)
 }
 
 func TestAnErrorIsAlwaysOurs(t *testing.T) {

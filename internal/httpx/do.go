@@ -22,7 +22,7 @@ const (
 	maxRetryAfter = 10 * time.Second
 )
 
-// call is one Do, across its attempts.
+// call is one Send, across its attempts.
 type call struct {
 	ep      *Endpoint
 	req     *Request
@@ -40,18 +40,10 @@ type call struct {
 	partial []byte
 }
 
-// Do makes a call and decodes its payload into out with wire.Decode, unless out is nil.
+// Send makes a call and decodes its payload into out with wire.Decode, unless out is nil. A payload that came with the
+// error is decoded too.
 //
-// The error is an *exchange.Error. For a write it has either NoEffect or the kind ErrOutcomeUnknown. For a read it
-// always has NoEffect, so a driver must not pass a read's error off as that of a write it made before.
-func (c *Client) Do(ctx context.Context, ep *Endpoint, req Request, out any) error {
-	if e := c.Send(ctx, ep, req, out); e != nil {
-		return e
-	}
-	return nil
-}
-
-// Send is Do, for a caller that goes on to change the error. A payload that came with the error is decoded too.
+// The error of a write has either NoEffect or the kind ErrOutcomeUnknown. That of a read always has NoEffect.
 func (c *Client) Send(ctx context.Context, ep *Endpoint, req Request, out any) *exchange.Error {
 	k := call{ep: ep, req: &req, out: out, writes: ep.writes()}
 	e := c.run(ctx, &k)

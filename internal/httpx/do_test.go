@@ -44,10 +44,11 @@ func TestWhatIsRetried(t *testing.T) {
 		"a write refused for its clock":       {write, []step{code("skew"), ok}, 2, nil},
 		"a write refused for its clock again": {write, []step{code("skew")}, 4, exchange.ErrClockSkew},
 		"a write refused for its rate":        {write, []step{code("fast"), ok}, 2, nil},
-		"not a write under a ban":             {write, []step{reply(418, ""), ok}, 1, exchange.ErrRateLimited},
+		"not a write under a ban":             {write, []step{reply(418, `{"code":"fast"}`), ok}, 1, exchange.ErrRateLimited},
 		"not a write that was turned away":    {write, []step{code("busy"), ok}, 1, exchange.ErrUnavailable},
 		"not a write after a lost reply":      {write, []step{fail(io.EOF), ok}, 1, exchange.ErrOutcomeUnknown},
 		"not a write after a 503":             {write, []step{reply(503, ""), ok}, 1, exchange.ErrOutcomeUnknown},
+		"not a write after a bare 429":        {write, []step{reply(429, ""), ok}, 1, exchange.ErrOutcomeUnknown},
 		"not a write after a bare 400":        {write, []step{reply(400, ""), ok}, 1, exchange.ErrOutcomeUnknown},
 		"not a write after a redirect":        {write, []step{reply(303, "", "Location", "/"), ok}, 1, exchange.ErrOutcomeUnknown},
 		"not a write after {}":                {write, []step{reply(200, "{}"), ok}, 1, exchange.ErrOutcomeUnknown},
@@ -211,7 +212,7 @@ func TestNowNoticesAJumpAndNeverRunsAhead(t *testing.T) {
 
 func TestNoAttemptIsStampedOutsideAnOrdersWindow(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c, s := scripted(t, exchange.Config{}, reply(429, "", "Retry-After", "3"))
+		c, s := scripted(t, exchange.Config{}, reply(429, `{"code":"fast"}`, "Retry-After", "3"))
 		now := time.Now()
 		for _, from := range []time.Duration{time.Minute, -time.Minute, 100 * time.Millisecond} {
 			err := c.Do(t.Context(), write, Request{NotBefore: now.Add(from), Deadline: now.Add(from + 2*time.Second)}, nil)

@@ -1,10 +1,7 @@
 package httpx
 
 import (
-	"encoding/json"
 	"net/http"
-	"net/url"
-	"strconv"
 	"time"
 
 	"github.com/bourse/bourse/auth"
@@ -65,44 +62,20 @@ type Reply struct {
 	Sent     []byte // Request.Body
 }
 
-// OK reports whether the status is one of success.
-func (r Reply) OK() bool { return r.Status/100 == 2 }
-
-// Query encodes names and values, in the order given. A name whose value is empty is left out.
-func Query(pairs ...string) string {
-	query := make([]byte, 0, 256)
-	for i := 0; i+1 < len(pairs); i += 2 {
-		if pairs[i+1] == "" {
-			continue
-		}
-		if len(query) > 0 {
-			query = append(query, '&')
-		}
-		query = append(append(append(query, pairs[i]...), '='), url.QueryEscape(pairs[i+1])...)
-	}
-	return string(query)
-}
-
-// Count spells a positive number for Query, and leaves zero out.
-func Count(n int) string {
-	if n <= 0 {
-		return ""
-	}
-	return strconv.Itoa(n)
-}
-
-// Millis spells a time in Unix milliseconds.
-func Millis(t time.Time) string { return strconv.FormatInt(t.UnixMilli(), 10) }
-
-// JSON encodes a struct of strings, integers and booleans, which cannot fail.
-func JSON(body any) []byte {
-	data, _ := json.Marshal(body)
-	return data
-}
-
-// PageNumber reads the cursor of a list whose pages count from 1, and gives that of the page after it.
-func PageNumber(cursor string) (page int, next string) {
-	page, _ = strconv.Atoi(cursor)
-	page = max(page, 1)
-	return page, strconv.Itoa(page + 1)
+// Limit is driverkit.Limit, which documents it. That package imports this one, and converts.
+type Limit struct {
+	Name       string
+	Max        int
+	Per        time.Duration
+	Fixed      bool
+	Decay      time.Duration
+	Spare      int
+	Overdraws  bool
+	ByAccount  bool
+	ByMarket   bool
+	Header     string
+	CountsDown bool
+	Codes      string
+	Weight     int
+	Market     string
 }

@@ -243,9 +243,6 @@ func (c *Client) refusedBuckets(k *call, refusal *exchange.Error) []string {
 	for _, limit := range k.limits() {
 		listed := slices.Contains(strings.Fields(limit.Codes), refusal.Code) ||
 			(limit.Codes != "" && strings.EqualFold(limit.Codes, refusal.Code))
-		if limit.ByAccount && refusal.Code != "" && refusal.Code == c.provider.OrderRateCode {
-			listed = true
-		}
 		if listed && !banned {
 			buckets = append(buckets, c.limits.bucket(&limit, k.req))
 		}

@@ -41,6 +41,11 @@ func (l *plainLimiter) Wait(ctx context.Context, costs []exchange.Cost) error {
 func TestWhatALimiterIsAskedFor(t *testing.T) {
 	const second = time.Second
 	batch := Limit{Name: "batch", Max: 300, Per: second}
+	batchOf := func(market string, weight int) Limit {
+		limit := batch
+		limit.Market, limit.Weight = market, weight
+		return limit
+	}
 	small := Limit{Name: "small", Max: 5, Per: second, Spare: 1}
 	for name, tc := range map[string]struct {
 		ep     *Endpoint
@@ -49,7 +54,7 @@ func TestWhatALimiterIsAskedFor(t *testing.T) {
 		want   []exchange.Cost
 	}{
 		"each market is charged its own": {
-			ep: limited("POST", batch), req: Request{Limits: []Limit{batch.For("A").Times(3), batch.For("B"), batch.For("A").Times(2)}},
+			ep: limited("POST", batch), req: Request{Limits: []Limit{batchOf("A", 3), batchOf("B", 1), batchOf("A", 2)}},
 			want: []exchange.Cost{
 				{Bucket: "test:ip:batch:A", Weight: 5, Limit: 300, Per: second, Trading: true},
 				{Bucket: "test:ip:batch:B", Weight: 1, Limit: 300, Per: second, Trading: true},

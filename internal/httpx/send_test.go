@@ -25,7 +25,7 @@ import (
 
 func onMock(t *testing.T) (*Client, *testkit.Mock) {
 	m := testkit.NewMock(t)
-	c, err := New(provider(), m.Config())
+	c, err := New(providerAt(m.Config().BaseURL), m.Config())
 	require.NoError(t, err)
 	return c, m
 }
@@ -47,7 +47,7 @@ func TestAWriteThatGotNoConnectionIsNotInDoubt(t *testing.T) {
 	untrusted.Config.ErrorLog = slog.NewLogLogger(slog.DiscardHandler, 0)
 	untrusted.StartTLS()
 	defer untrusted.Close()
-	c, err := New(provider(), exchange.Config{BaseURL: untrusted.URL, Credentials: creds})
+	c, err := New(providerAt(untrusted.URL), exchange.Config{Credentials: creds})
 	require.NoError(t, err)
 	err = c.Do(t.Context(), write, Request{}, nil)
 	assert.ErrorIs(t, err, exchange.ErrUnavailable)

@@ -86,8 +86,8 @@ func (p *framePeer) client(t *testing.T) *Client {
 	})
 	transport := &http.Transport{Protocols: new(http.Protocols)}
 	transport.Protocols.SetUnencryptedHTTP2(true)
-	c, err := New(provider(), exchange.Config{
-		BaseURL: "http://" + listener.Addr().String(), Credentials: creds, HTTPClient: &http.Client{Transport: transport},
+	c, err := New(providerAt("http://"+listener.Addr().String()), exchange.Config{
+		Credentials: creds, HTTPClient: &http.Client{Transport: transport},
 	})
 	require.NoError(t, err)
 	return c
