@@ -18,8 +18,9 @@ import (
 // screen keeps a frame at the foot of a terminal, and draws it again in place. It switches no mode of the terminal's,
 // so there is nothing to restore however the process ends.
 type screen struct {
-	to    stream
-	shown []string
+	to     stream
+	shown  []string
+	soiled bool // the terminal may have echoed something, so even the same frame is drawn again
 }
 
 var styleCode = regexp.MustCompile("\x1b\\[[0-9]*m")
@@ -48,7 +49,7 @@ func (s *screen) draw(kept, frame *page) error {
 		lines = append(lines, line)
 	}
 	text := strings.Join(lines, "")
-	if kept.buf.Len() == 0 && text == strings.Join(s.shown, "") {
+	if !s.soiled && kept.buf.Len() == 0 && text == strings.Join(s.shown, "") {
 		return nil
 	}
 

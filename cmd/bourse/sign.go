@@ -136,7 +136,7 @@ func (t *target) sign(ctx context.Context, args []string, data string, at time.T
 	return s, nil
 }
 
-// addressTo gives r the host that it would go to, which some providers sign.
+// addressTo gives r the host that it would go to, which some providers sign, and any window that was asked for.
 func (t *target) addressTo(r *auth.Request) error {
 	if t.Name == openapiName {
 		return nil // which has no host of its own, and signs none
@@ -149,8 +149,12 @@ func (t *target) addressTo(r *auth.Request) error {
 		return err
 	}
 	r.Host = u.Host
-	if t.Name == bybitName && t.options.recvWindow != 0 {
-		r.SetHeader("X-Bapi-Recv-Window", fmt.Sprint(t.options.recvWindow.Milliseconds()))
+	switch window := fmt.Sprint(t.options.recvWindow.Milliseconds()); {
+	case t.options.recvWindow == 0:
+	case t.Name == bybitName:
+		r.SetHeader("X-Bapi-Recv-Window", window)
+	case t.Name == binanceName:
+		r.Query = strings.TrimPrefix(r.Query+"&recvWindow="+window, "&")
 	}
 	return nil
 }

@@ -200,6 +200,12 @@ func TestTheTextThatIsShownIsTheOneThatWasSigned(t *testing.T) {
 	assert.Equal(t, base64.StdEncoding.EncodeToString(h.Sum(nil)), s.Headers["Api-Sign"])
 }
 
+func TestSignCoversAWindowThatIsAskedFor(t *testing.T) {
+	for name, want := range map[string]string{"binance": "recvWindow=7000&timestamp=1767225723456", "bybit": "1767225723456key7000"} {
+		assert.Equal(t, want, signWith(t, name, "key", "hunter2", "", 1767225723456, "/a", "--recv-window", "7s").Signed)
+	}
+}
+
 func TestSignMasksKrakensPasswordInAnySpelling(t *testing.T) {
 	for _, body := range []string{"", "a=b", `{"a":"b"}`} {
 		s := signWith(t, "kraken", "key", "c2VjcmV0", `hunter2 &"hunter2`, 1767225723456, "POST", "/0/private/Balance", "-d", body)

@@ -313,6 +313,7 @@ func livePrinter[T any](w *watcher, v view[T]) printer[T] {
 		},
 		stop: func() error {
 			stopDrawing()
+			s.soiled = s.to.redraws // by a ^C
 			draw(false)
 			return failure
 		},
