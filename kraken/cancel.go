@@ -74,13 +74,12 @@ func (d *driver) cancelBatch(ctx context.Context, m exchange.Market, ids []strin
 	if !errors.Is(err, exchange.ErrNotFound) && !hasCode(err, cancelPending) {
 		return err
 	}
-	// The refusal does not say which order it is about, nor that the others were cancelled.
-	for _, id := range ids {
-		if _, err := d.CancelOrder(ctx, m, id); err != nil && !errors.Is(err, exchange.ErrNotFound) {
-			return err
-		}
+	if len(ids) == 1 {
+		return nil
 	}
-	return nil
+	// The refusal does not say which order it is about, nor that the others were cancelled. Each goes again as a batch
+	// of its own, since a plain cancel would wait for the counter that this batch has just overdrawn.
+	return driverkit.CancelEach(ctx, slices.Chunk(ids, 1), func(one []string) error { return d.cancelBatch(ctx, m, one) })
 }
 
 func (d *driver) CancelAllMarkets(ctx context.Context) error {

@@ -62,6 +62,8 @@ func (i intercepted) RoundTrip(r *http.Request) (*http.Response, error) {
 		return i.next.RoundTrip(r)
 	}
 	body, _ := io.ReadAll(r.Body)
+	r = r.Clone(r.Context())
+	r.Body = io.NopCloser(bytes.NewReader(body))
 	return i.middleman(r, func() (*http.Response, error) {
 		sent := r.Clone(r.Context())
 		sent.Body = io.NopCloser(bytes.NewReader(body))
@@ -258,6 +260,37 @@ func TestABatchOfCancelsGoesAtOnceAndIsCounted(t *testing.T) {
 		time.Sleep(7 * time.Minute)
 		assert.NoError(t, second(c.PlaceOrder(ctx, resting())))
 		assert.Zero(t, s.Requests().Limited)
+	})
+}
+
+// Kraken does not say what becomes of a batch that names an ended order. Here it is refused whole.
+func TestARefusedBatchOfCancelsLeavesNoOrderWaitingForTheCounter(t *testing.T) {
+	onStage(t, func(t *testing.T, s *stage) {
+		var ids []string
+		c := s.open(func(r *http.Request, pass func() (*http.Response, error)) (*http.Response, error) {
+			if !strings.HasSuffix(r.URL.Path, "/CancelOrderBatch") {
+				return pass()
+			}
+			sent, _ := io.ReadAll(r.Body)
+			if !strings.Contains(string(sent), ids[0]) {
+				return pass()
+			}
+			refusal := strings.NewReader(refused("EOrder:Unknown order"))
+			return &http.Response{StatusCode: http.StatusOK, Body: io.NopCloser(refusal)}, nil
+		})
+		for range 30 {
+			placed, err := c.PlaceOrder(ctx, resting())
+			require.NoError(t, err)
+			ids = append(ids, placed.ID)
+		}
+
+		start := time.Now()
+		require.NoError(t, c.CancelAll(ctx, btc))
+		assert.Zero(t, time.Since(start))
+		open, err := c.OpenOrders(ctx, btc)
+		require.NoError(t, err)
+		require.Len(t, open, 1, "only the one that the middleman calls unknown")
+		assert.Equal(t, ids[0], open[0].ID)
 	})
 }
 
