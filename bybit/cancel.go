@@ -89,18 +89,32 @@ type cancelAllReply struct {
 	Success driverkit.Text `json:"success"`
 }
 
+// plainOrders is the orderFilter that leaves out the waiting stops.
+const plainOrders = "Order"
+
+// CancelAll follows Bybit's own call with a cancel of each stop that has fired, which that call may pass over.
 func (d *driver) CancelAll(ctx context.Context, m exchange.Market) error {
 	body := orderBody{Category: spot, reference: reference{Market: m.ID}, Filter: plainOrders}
 	reply, err := driverkit.Call[cancelAllReply](ctx, d.Conn, postCancelAll, driverkit.Request{Body: driverkit.JSON(body)})
-	if err != nil || reply.Success == "1" {
+	if err != nil {
 		return err
 	}
-	// Bybit does not say what "0" means, and may give it when there was nothing to cancel.
-	open, err := d.OpenOrders(ctx, m, exchange.PageQuery{})
-	if err == nil && len(open.Rows) > 0 {
-		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Message: "the reply does not report success, and orders are still open"}
+	open, err := d.onBook(ctx, m)
+	if err != nil {
+		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Err: err, Message: "the cancel was sent, but what it has left open could not be read"}
 	}
-	return err
+
+	var failure error
+	for _, row := range open {
+		switch {
+		case row.filter() != "":
+			_, err := d.cancel(ctx, exchange.Market{ID: row.Market}, row.ID, row.filter())
+			failure = driverkit.Graver(failure, err)
+		case reply.Success != "1": // Bybit does not say what "0" means, and may give it when there was nothing to cancel
+			failure = &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Message: "the reply does not report success, and orders are still open"}
+		}
+	}
+	return failure
 }
 
 func (d *driver) CancelAllMarkets(ctx context.Context) error {

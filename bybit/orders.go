@@ -8,9 +8,6 @@ import (
 	"github.com/bourse/bourse/exchange"
 )
 
-// plainOrders is the orderFilter that leaves out the waiting stops.
-const plainOrders = "Order"
-
 func (d *driver) Order(ctx context.Context, m exchange.Market, id string) (exchange.Order, error) {
 	row, err := d.lookUp(ctx, m, "orderId", id)
 	return row.unified(), err
@@ -40,26 +37,48 @@ func (d *driver) lookUp(ctx context.Context, m exchange.Market, by, id string) (
 	return orderRow{}, &exchange.Error{Kind: exchange.ErrNotFound, Message: "neither the latest orders nor the history of " + m.Symbol + " have it"}
 }
 
-func (d *driver) readOpen(ctx context.Context, m exchange.Market, filter string, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
-	query := driverkit.Query("category", spot, "symbol", m.ID, "orderFilter", filter, "limit", driverkit.Count(pageSize))
-	return readPage(ctx, d.Conn, getOpen, query, q.Cursor, orderRow.unified)
+// openQuery names no filter, so it asks for the orders and for the stops of every kind.
+func openQuery(m exchange.Market) string {
+	return driverkit.Query("category", spot, "symbol", m.ID, "limit", driverkit.Count(pageSize))
+}
+
+// onBook gives all the open rows but the waiting stops. Bybit's own filter for plain orders is of no use for that, as
+// it may also leave out a stop that has fired and rests on the book.
+func (d *driver) onBook(ctx context.Context, m exchange.Market) ([]orderRow, error) {
+	const mostPages = 1000 // which is many times the 500 orders that an account may have
+	var rows []orderRow
+	visited := make(map[string]bool)
+	for cursor := ""; !visited[cursor] && len(visited) < mostPages && len(rows) < mostPages*pageSize; {
+		visited[cursor] = true
+		page, err := readPage(ctx, d.Conn, getOpen, openQuery(m), cursor, func(row orderRow) orderRow { return row })
+		if err != nil {
+			return nil, err
+		}
+		rows = append(rows, slices.DeleteFunc(page.Rows, func(row orderRow) bool { return row.Status == untriggered })...)
+		if page.Next == "" {
+			return rows, nil
+		}
+		cursor = page.Next
+	}
+	return nil, driverkit.Malformed("the provider's pages do not advance")
 }
 
 // OpenOrders leaves out the waiting stops, as Bybit's cancel of all orders does. A search by client id sees them too.
 func (d *driver) OpenOrders(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
 	if q.ClientID != "" {
-		return d.readOpen(ctx, m, "", q)
+		return d.Stops(ctx, m, q)
 	}
-	return d.readOpen(ctx, m, plainOrders, q)
+	rows, err := d.onBook(ctx, m)
+	return exchange.Page[exchange.Order]{Rows: driverkit.Map(rows, orderRow.unified)}, err
 }
 
 func (d *driver) AllOpenOrders(ctx context.Context, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
 	return d.OpenOrders(ctx, exchange.Market{}, q)
 }
 
-// Stops names no filter, as there is one for each of four kinds.
+// Stops gives the plain orders too, as there is a filter for each of four kinds of stop and none for them all.
 func (d *driver) Stops(ctx context.Context, m exchange.Market, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {
-	return d.readOpen(ctx, m, "", q)
+	return readPage(ctx, d.Conn, getOpen, openQuery(m), q.Cursor, orderRow.unified)
 }
 
 func (d *driver) AllStops(ctx context.Context, q exchange.PageQuery) (exchange.Page[exchange.Order], error) {

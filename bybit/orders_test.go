@@ -214,7 +214,7 @@ func TestACursorGoesBackAsItCameAndCannotBreakTheQuery(t *testing.T) {
 		require.NoError(t, err)
 		assert.Len(t, open, 1)
 		require.Len(t, r.Seen(dialect.Lookup), 2, "an empty page is the last")
-		assert.Equal(t, "category=spot&symbol=BTCUSDT&orderFilter=Order&limit=50&cursor="+want, r.Last(dialect.Lookup).RawQuery)
+		assert.Equal(t, "category=spot&symbol=BTCUSDT&limit=50&cursor="+want, r.Last(dialect.Lookup).RawQuery)
 	}
 }
 
@@ -233,5 +233,36 @@ func TestTheAssetOfAFee(t *testing.T) {
 		require.NoError(t, err)
 		require.Len(t, fills, 1)
 		assert.Equal(t, want, fills[0].Fee.Asset, changes)
+	}
+}
+
+// Bybit does not say under which filter a stop that has fired is listed and cancelled. This mock keeps it under its own.
+func TestAStopThatHasFiredIsOpenAndCancelledUnderEitherFilter(t *testing.T) {
+	const stop = `,"stopOrderType":"tpslOrder","triggerPrice":"49000"`
+	r := newRig(t, nil)
+	r.Reply(post+"order/cancel-all", ok(`{"list":[],"success":"1"}`))
+	r.Reply(cancelRoute, ok(`{"orderId":"77"}`))
+	r.Answer(dialect.Lookup, func(seen testkit.Seen) string {
+		page := seen.Query.Get("cursor")
+		switch {
+		case seen.Query.Get("orderFilter") == "Order":
+			return list()
+		case len(page) < 5: // whole pages of stops that still wait come first
+			waiting := order(stop + `,"orderStatus":"Untriggered","orderId":"8` + page + `"`)
+			return ok(`{"list":[` + waiting + `],"nextPageCursor":"` + page + `1"}`)
+		}
+		return list(order(stop))
+	})
+
+	for i, symbol := range []string{btc, exchange.AllMarkets} {
+		open, err := r.OpenOrders(ctx, symbol)
+		require.NoError(t, err)
+		require.Len(t, open, 1)
+		assert.Equal(t, "77", open[0].ID)
+
+		require.NoError(t, r.CancelAll(ctx, symbol))
+		require.Len(t, r.Seen(cancelRoute), i+1)
+		sent := r.Last(cancelRoute)
+		assert.Equal(t, "BTCUSDT 77 tpslOrder", field(sent, "symbol")+" "+field(sent, "orderId")+" "+field(sent, "orderFilter"))
 	}
 }

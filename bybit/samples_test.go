@@ -91,7 +91,7 @@ func TestRecordedReplies(t *testing.T) {
 		{"cancel_all", post + "order/cancel-all", "", func(r *rig) (any, error) {
 			err := r.CancelAll(ctx, btc)
 			return len(r.Seen(dialect.Lookup)), err
-		}, `0`},
+		}, `1`},
 		{"dcp", post + "order/disconnected-cancel-all", "", raw("POST", "/v5/order/disconnected-cancel-all"), `null`},
 		{"account_info", get + "account/info", "", raw("GET", "/v5/account/info"), `null`},
 
