@@ -143,6 +143,7 @@ func info() exchange.Info {
 		MaxTrades:       60,
 		ClientIDLength:  36,
 		ClientIDSymbols: "-_",
+		SpendsClientIDs: true,
 		Candles:         exchange.ListInfo{OldestFirst: true, Begins: founded},
 		Orders:          trading,
 		Fills:           trading,

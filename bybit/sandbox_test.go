@@ -245,3 +245,25 @@ func TestWholeHistoriesKeepWithinTheLimits(t *testing.T) {
 		assert.Equal(t, []int{1, 1}, []int{len(deposits), len(orders)})
 	})
 }
+
+func TestAStopIsNotCancelledForASuccessorWhoseClientIDIsSpent(t *testing.T) {
+	onSandbox(t, func(t *testing.T, s *stage) {
+		guard := exchange.OrderRequest{
+			Symbol: btc, Side: exchange.Sell, Type: exchange.MarketOrder, Amount: dec("0.01"),
+			Trigger: exchange.Trigger{Below: dec("58000")}, ClientID: "first",
+		}
+		guard.Replaces = s.place(guard).ID
+		guard.ClientID, guard.Trigger.Below = "second", dec("58500")
+		guard.Replaces = s.place(guard).ID
+
+		guard.Trigger.Below = dec("59000")
+		for _, guard.ClientID = range []string{"second", "first"} {
+			e := failure(s.PlaceOrder(ctx, guard))
+			assert.ErrorIs(t, e, exchange.ErrInvalid)
+			stops, err := s.Stops(ctx, btc)
+			require.NoError(t, err)
+			require.Len(t, stops, 1, "the position has lost its stop")
+			assert.Equal(t, []any{guard.Replaces, true}, []any{stops[0].ID, e.Replaced.Waiting})
+		}
+	})
+}

@@ -81,6 +81,7 @@ func info() exchange.Info {
 		ClientIDLength:  maxClientID,
 		ClientIDSymbols: "-_",
 		WithdrawalUUIDs: true,
+		Unlisted:        []string{"PENDING", "QUEUED"},
 		Candles:         exchange.ListInfo{OldestFirst: true, Begins: time.Date(2014, time.December, 1, 0, 0, 0, 0, time.UTC)},
 		Orders:          exchange.ListInfo{IncludesOpen: true},
 		Deposits:        exchange.ListInfo{Unranged: true, Resolution: time.Second},

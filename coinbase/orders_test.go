@@ -277,3 +277,18 @@ func TestAHiddenHistoryIsNotAnEmptyOne(t *testing.T) {
 	assert.ErrorIs(t, failure(testkit.Collect(c.OrderHistory(ctx, q))), exchange.ErrPermission)
 	assert.ErrorIs(t, failure(testkit.Collect(c.Fills(ctx, q))), exchange.ErrPermission)
 }
+
+func TestCancelAllReachesAnOrderThatWasReadWhileNoListHadIt(t *testing.T) {
+	for _, status := range []string{"PENDING", "QUEUED"} {
+		c, m := setup(t)
+		m.Reply(get+"orders/historical/77", `{"order":`+order("BTC-USDT", status, "")+`}`)
+		m.Reply(post+"orders/batch_cancel", `{"results":[{"success":true,"order_id":"77"}]}`)
+		placed, err := c.PlaceOrder(ctx, buy("0.001", "50000"))
+		require.NoError(t, err)
+		_, err = c.Order(ctx, btc, placed.ID)
+		require.NoError(t, err)
+
+		require.NoError(t, c.CancelAll(ctx, btc))
+		assert.Len(t, m.Seen(post+"orders/batch_cancel"), 1, status)
+	}
+}

@@ -26,6 +26,8 @@ type Info struct {
 	// Zero: the provider has no client ids.
 	ClientIDLength  int
 	ClientIDSymbols string
+	// SpendsClientIDs says that the provider refuses an order's client id again even after that order has ended.
+	SpendsClientIDs bool
 	// WithdrawalUUIDs says that a withdrawal's client id is a UUID in lower case, and that the provider answers a used
 	// one with the earlier withdrawal.
 	WithdrawalUUIDs bool
@@ -35,6 +37,8 @@ type Info struct {
 	MarksClosed bool
 	// NumberedPages says that open orders are paged by position, so that a row can slip between two pages.
 	NumberedPages bool
+	// Unlisted are the values of Order.RawStatus in which a lookup shows a new order that Driver.OpenOrders leaves out.
+	Unlisted []string
 	// AuditEvery is how often the account's streams are held against REST while their socket is up. Set it only for a
 	// provider whose budget cannot bear the default, which is half a minute.
 	AuditEvery time.Duration

@@ -31,6 +31,6 @@ func (c *Client) Info() Info {
 	info := c.info
 	info.Honors, info.WritingGets = slices.Clone(info.Honors), slices.Clone(info.WritingGets)
 	info.Features, info.Lacks = slices.Clone(info.Features), slices.Clone(info.Lacks)
-	info.Intervals = slices.Clone(info.Intervals)
+	info.Intervals, info.Unlisted = slices.Clone(info.Intervals), slices.Clone(info.Unlisted)
 	return info
 }

@@ -49,7 +49,8 @@ func (c *Client) order(ctx context.Context, m *Market, id string) (Order, error)
 	o, err := readOrder(m,
 		func() (Order, error) { return c.driver.Order(ctx, *m, id) },
 		func(o Order) bool { return sameID(o.ID, id) })
-	if err == nil {
+	// An order that no list has yet stays among those that CancelAll asks about by their ids.
+	if err == nil && !slices.Contains(c.info.Unlisted, o.RawStatus) {
 		c.claims.markSeen(m, id)
 	}
 	return o, err

@@ -187,6 +187,9 @@ func (c *Client) prepareJob(ctx context.Context, j *job) error {
 // cancelOld ends the old order, and fixes the amount of its successor.
 func (c *Client) cancelOld(ctx context.Context, j *job) error {
 	if !j.oldCancelled {
+		if err := c.checkLabelUnspent(ctx, j); err != nil {
+			return err
+		}
 		if err := c.checkInTime(ctx, j.s); err != nil {
 			return err
 		}
@@ -215,6 +218,27 @@ func (c *Client) cancelOld(ctx context.Context, j *job) error {
 	}
 	j.s.left.Store(&left)
 	return nil
+}
+
+// checkLabelUnspent refuses a successor that the provider would refuse for its client id, by when the old order would
+// be gone.
+func (c *Client) checkLabelUnspent(ctx context.Context, j *job) error {
+	if !c.info.SpendsClientIDs || !j.s.Labelled || j.left().Sign() <= 0 {
+		return nil
+	}
+	label, holder := j.request.ClientID, j.old
+	if holder.ClientID != label {
+		var err error
+		holder, err = c.newestWithClientID(ctx, j.market, label)
+		if notFound(err) {
+			return nil
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return refusef(ErrInvalid, "order %s has had the client id %q, which this provider takes only once: use a new one, or none",
+		holder.ID, label)
 }
 
 // cancelFailed is the error of a replacement whose cancel was refused or is in doubt. The new order is in no doubt.
