@@ -13,6 +13,8 @@ import (
 
 	"github.com/shopspring/decimal"
 	"github.com/spf13/cobra"
+
+	"github.com/bourse/bourse/exchange"
 )
 
 // controlVariable holds the address of a running sandbox's controls.
@@ -43,8 +45,8 @@ func (a *app) controlCommands() []*cobra.Command {
 	})
 	heal := a.controlCommand("heal", "End every fault", takes(0, 0), func([]string) (control, error) { return new(healControl), nil })
 	return []*cobra.Command{
-		price, fill, a.balanceControlCommand(), deposit, delist, a.suspendCommand(), a.faultCommand(), a.chaosCommand(), heal,
-		a.advanceCommand(), a.ledgerCommand(),
+		price, fill, a.balanceControlCommand(), deposit, delist, a.suspendCommand(), a.addressControlCommand(), a.faultCommand(),
+		a.chaosCommand(), heal, a.advanceCommand(), a.ledgerCommand(),
 	}
 }
 
@@ -70,6 +72,18 @@ func (a *app) suspendCommand() *cobra.Command {
 		return c, nil
 	})
 	cmd.Flags().BoolVar(&c.Resume, "resume", false, "open it again")
+	return cmd
+}
+
+func (a *app) addressControlCommand() *cobra.Command {
+	var saved exchange.Address
+	cmd := a.controlCommand("address ASSET ADDRESS", "Save an address for withdrawals, as Kraken needs", takes(2, 2),
+		func(args []string) (control, error) {
+			saved.Asset, saved.Address = args[0], args[1]
+			return &addressControl{saved}, nil
+		})
+	cmd.Flags().StringVar(&saved.Network, "network", "", "the network's exact `name` (default the asset's first)")
+	cmd.Flags().StringVar(&saved.Memo, "memo", "", "the memo or `tag` that goes with it")
 	return cmd
 }
 

@@ -27,6 +27,7 @@ func controls() map[string]func() control {
 		"market":      func() control { return new(marketControl) },
 		"delist":      func() control { return new(delistControl) },
 		"suspend":     func() control { return new(suspendControl) },
+		"address":     func() control { return new(addressControl) },
 		"fees":        func() control { return new(feesControl) },
 		"permissions": func() control { return new(permissionsControl) },
 		"fault":       func() control { return new(faultControl) },
@@ -114,6 +115,10 @@ type suspendControl struct {
 func (c *suspendControl) apply(x *sandbox.Exchange) error {
 	return x.SuspendNetwork(c.Asset, c.Network, !c.Resume)
 }
+
+type addressControl struct{ exchange.Address }
+
+func (c *addressControl) apply(x *sandbox.Exchange) error { return x.SaveAddress(c.Address) }
 
 type feesControl struct {
 	Symbol string `json:"symbol"`

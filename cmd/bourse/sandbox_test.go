@@ -63,6 +63,19 @@ func TestCommandsControlARunningSandbox(t *testing.T) {
 	}
 }
 
+func TestASavedAddressOpensKrakensWithdrawals(t *testing.T) {
+	file := writeFile(t, "sandbox.env", serve(t, "-e", "kraken"))
+	do := func(args ...string) result { return cli(t, append([]string{"--env-file", file}, args...)...) }
+	withdraw := []string{"withdraw", "usdt", "25", "TXYZ", "--network", "tron"}
+	assert.Equal(t, 2, do(withdraw...).code)
+
+	do("sandbox", "address", "usdt", "TXYZ", "--network", "Tron (TRC20)").ok(t)
+	do(withdraw...).ok(t)
+	made := decode[ledger](t, do("sandbox", "ledger", "--json").ok(t)).Withdrawals
+	require.Len(t, made, 1)
+	assert.Equal(t, []string{"TXYZ", "25"}, []string{made[0].Address, made[0].Amount.String()})
+}
+
 func TestControlsGoOnlyToARunningSandboxOnLoopback(t *testing.T) {
 	assert.Contains(t, cli(t, "-e", "okx", "sandbox", "heal").err, controlVariable)
 	assert.Contains(t, cli(t, "--sandbox", "sandbox", "heal").err, "nothing to control")
