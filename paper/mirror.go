@@ -6,8 +6,9 @@ package paper
 // is open, so a follower runs from the first order until just after the last has ended. It gives the engine each live
 // trade once, from the stream or from REST, whichever shows it first.
 //
-// An order must not be filled by a trade that came before it. So wherever the follower may be behind (it has only just
-// started, or its stream is polled or down), the latest trades are read and given to the engine before the order is.
+// An order must not be filled by a trade that came before it, nor a cancel save it from one. So wherever the follower
+// may be behind (it has only just started, or its stream is polled or down), the latest trades are read and given to
+// the engine before the order or the cancel is.
 
 import (
 	"cmp"
@@ -28,6 +29,8 @@ const (
 	latestTrades = 500
 	// remembered is how many trades are known again, at least. It is more than a look and the stream can overlap by.
 	remembered = 4 * latestTrades
+	// cancelWait is how long a cancel waits for the latest trades. It then goes ahead without them.
+	cancelWait = 2 * time.Second
 )
 
 type mirror struct {
@@ -77,15 +80,16 @@ func (m *mirror) unlock() { <-m.turn }
 
 // write calls do with the engine's market as the live one stands.
 func (m *mirror) write(ctx context.Context, r exchange.OrderRequest, do func() (engine.Order, error)) (engine.Order, error) {
+	// The book is read first, since the trades that are made while it comes are from before the order too.
+	book, err := m.bookFor(ctx, r)
+	if err != nil {
+		return engine.Order{}, unsent(err)
+	}
 	// A stop is judged against the very last price, which even a flowing stream may not have brought yet.
 	if !m.current.Load() || !r.Trigger.IsZero() {
 		if err := m.catchUp(ctx); err != nil {
 			return engine.Order{}, unsent(err)
 		}
-	}
-	book, err := m.bookFor(ctx, r)
-	if err != nil {
-		return engine.Order{}, unsent(err)
 	}
 	if err := m.lock(ctx); err != nil {
 		return engine.Order{}, unsent(err)
@@ -103,6 +107,19 @@ func (m *mirror) write(ctx context.Context, r exchange.OrderRequest, do func() (
 		go m.follow()
 	}
 	return o, nil
+}
+
+// beforeCancel gives the engine the trades that came before a cancel, if the follower may not have.
+func (d *driver) beforeCancel(ctx context.Context, symbol string) {
+	d.mu.Lock()
+	m := d.mirrors[symbol]
+	d.mu.Unlock()
+	if m == nil || m.current.Load() || d.done() {
+		return
+	}
+	limited, cancel := context.WithTimeout(ctx, cancelWait)
+	defer cancel()
+	m.warn(ctx, m.catchUp(limited))
 }
 
 // bookFor reads as much of the live book as the order could take. Orders that arrive together share one read.

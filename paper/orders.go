@@ -60,10 +60,8 @@ func (d *driver) AmendOrder(ctx context.Context, m exchange.Market, p exchange.P
 // write carries out a placement or an amendment once it has arrived, against the live market of that moment.
 func (d *driver) write(ctx context.Context, m exchange.Market, r exchange.OrderRequest, do func() (engine.Order, error),
 ) (exchange.Order, error) {
-	select {
-	case <-d.opts.Done:
+	if d.done() {
 		return exchange.Order{}, refusal(errDone)
-	default:
 	}
 	if err := d.travel(ctx); err != nil {
 		return exchange.Order{}, err
@@ -83,6 +81,7 @@ func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) 
 	if err := d.travel(ctx); err != nil {
 		return exchange.Order{}, err
 	}
+	d.beforeCancel(ctx, m.Symbol)
 	o, err := d.engine.Cancel(m.Symbol, id)
 	if err != nil {
 		return exchange.Order{}, refusal(err)
@@ -93,6 +92,15 @@ func (d *driver) CancelOrder(ctx context.Context, m exchange.Market, id string) 
 func (d *driver) CancelAllAfter(_ context.Context, after time.Duration) error {
 	d.engine.CancelAfter(engine.Switch{After: after})
 	return nil
+}
+
+func (d *driver) done() bool {
+	select {
+	case <-d.opts.Done:
+		return true
+	default:
+		return false
+	}
 }
 
 // travel waits for the latency.

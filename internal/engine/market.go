@@ -39,6 +39,7 @@ type market struct {
 	tape        tape
 	stops       stops
 	lastSet     decimal.Decimal // the price of the last jump
+	mirrored    bool            // only a real market's trades are its own: see mirror.go
 	shape       shape
 	centre      decimal.Decimal // if not zero, the other traders' orders are yet to be laid out around this price
 

@@ -117,7 +117,9 @@ func (e *Engine) trade(m *market, taker *Order, takerSide exchange.Side, t take)
 	if taker != nil {
 		tr.TakerOrder = taker.ID
 	}
-	e.print(m, tr)
+	if !m.mirrored {
+		e.print(m, tr)
+	}
 	e.reduce(m, m.side(opposite(takerSide)), t.from, t.amount)
 	if maker == nil {
 		return tr

@@ -9,7 +9,8 @@ import (
 )
 
 // This file lets a market mirror a real one, for paper trading. The real market never sees the account's orders, so its
-// book may well cross them. That fills nothing: only its trades do.
+// book may well cross them. That fills nothing: only its trades do. Nor are the account's own trades printed, so they
+// fire no stop and do not move the last price.
 
 // keptTrades is how many public trades, and bars of each length, a market keeps once it is fed without end.
 const keptTrades = 3000
@@ -22,6 +23,7 @@ func (e *Engine) MirrorBook(symbol string, bids, asks []exchange.Level) error {
 	if err != nil {
 		return err
 	}
+	m.mirrored = true
 	e.clearOthers(m)
 	for s, levels := range map[*side][]exchange.Level{&m.bids: bids, &m.asks: asks} {
 		for _, l := range levels {
