@@ -127,14 +127,19 @@ func (m *maker) stop(position decimal.Decimal, middle *decimal.Decimal) (r excha
 	if position.Sign() < 0 {
 		r.Side = exchange.Buy
 	}
-	// A stop that followed the price would never be reached, so the one that is there stays until the position changes.
+	if r.Amount.IsZero() || r.Amount.LessThan(m.market.MinAmount) {
+		return r, false
+	}
+	// A stop that followed the price would never be reached, so the one that is there keeps its prices until the position
+	// changes, or for as long as there is no book to take new ones from.
 	for _, e := range m.tracker.Live() {
-		fits := e.Request.Side == r.Side && e.Request.Amount.Equal(r.Amount)
-		if e.Name == "stop" && (fits || middle == nil) {
-			return e.Request, true
+		stays := middle == nil || e.Request.Amount.Equal(r.Amount)
+		if e.Name == "stop" && e.Request.Side == r.Side && stays {
+			r.Trigger, r.Price = e.Request.Trigger, e.Request.Price
+			return r, true
 		}
 	}
-	if middle == nil || r.Amount.IsZero() || r.Amount.LessThan(m.market.MinAmount) {
+	if middle == nil {
 		return r, false
 	}
 
