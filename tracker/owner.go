@@ -93,12 +93,16 @@ func (t *Tracker) askAbout(ctx context.Context, f exchange.Fill, suspects []*ent
 	t.mu.Unlock()
 
 	err = forEach(unclear, func(e *entry) error {
-		_ = t.resolve(ctx, e) // The order shows, so one that is still in doubt is not known by it.
+		_ = t.resolve(ctx, e)
 		return t.readOrder(ctx, e)
 	})
-	if err == nil && cleared {
-		t.mu.Lock()
-		defer t.mu.Unlock()
+
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	// The order shows, so an attempt that is still in doubt is not known by it, unless it has that attempt's client id:
+	// then it was the search that failed.
+	labelled := o.ClientID != "" && slices.ContainsFunc(unclear, func(e *entry) bool { return e.Attempt != nil && e.Attempt.mayBe(o) })
+	if err == nil && cleared && !labelled {
 		t.foreign = orderID{f.Symbol, f.OrderID}
 	}
 }

@@ -3,6 +3,8 @@ package tracker_test
 import (
 	"errors"
 	"fmt"
+	"net/http"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -303,5 +305,32 @@ func TestWithoutFillsThereAreKeysButNoQuotes(t *testing.T) {
 		for _, err := range s.Fills(t.Context(), 0) {
 			assert.ErrorIs(t, err, errors.ErrUnsupported)
 		}
+	})
+}
+
+// The successor's fill comes while its order shows by its id, and the search for it by its client id fails.
+func TestAFillOfAReplacementInDoubtKeepsItsName(t *testing.T) {
+	on(t, []string{"binance"}, func(t *testing.T, s *stage) {
+		var failing atomic.Bool
+		s.around = func(r *http.Request, next http.RoundTripper) (*http.Response, error) {
+			if failing.Load() && r.Method == http.MethodGet && !r.URL.Query().Has("orderId") {
+				return nil, errors.New("connection reset")
+			}
+			return next.RoundTrip(r)
+		}
+		s.restart()
+		require.NoError(t, s.quote(0, quotes{"bid": resting()}))
+		time.Sleep(10 * time.Second)
+		failing.Store(true)
+		s.inject(sandbox.Fault{Kind: sandbox.DropReply, On: sandbox.Placements})
+		want := quotes{"bid": bid("0.01", "50100")}
+		require.ErrorIs(t, s.quote(0, want), exchange.ErrOutcomeUnknown)
+		s.fill(placed(s.venue)[1].ID, "0.004")
+		time.Sleep(15 * time.Second)
+		failing.Store(false)
+
+		assert.Equal(t, "bid", s.fills(0, 1)[0].Name)
+		time.Sleep(time.Minute)
+		assert.NoError(t, s.quote(1, want))
 	})
 }
