@@ -41,6 +41,11 @@ func (t *Tracker) catchUp(ctx context.Context, scopes []string) (asked int, err 
 	for _, scope := range scopes {
 		var coverage exchange.Coverage
 		err := retry(ctx, func() error { return t.readHistory(ctx, scope, &coverage) })
+		// The client refuses a delisted market that has no fills to give. Its span stays, in case it is listed again.
+		if errors.Is(err, exchange.ErrInvalid) && t.delisted(ctx, scope) {
+			t.warn(scope+" is no longer listed: take it out of Options.Symbols once its keys have ended", err)
+			err = nil
+		}
 		if errors.Is(err, exchange.ErrHistoryTruncated) {
 			err = fmt.Errorf("tracker: the exchange no longer has all the fills that the store lacks, so begin a new store: %w", err)
 		}
@@ -101,16 +106,17 @@ func (t *Tracker) auditFills() {
 
 func (t *Tracker) followFills() {
 	watch := func() iter.Seq2[exchange.Fill, error] {
+		scopes := t.watchable()
 		t.mu.Lock()
-		since := t.head.Markets[t.scopes[0]].from()
-		for _, scope := range t.scopes[1:] {
+		since := t.head.Markets[scopes[0]].from()
+		for _, scope := range scopes[1:] {
 			from := t.head.Markets[scope].from()
 			if from.Before(since) {
 				since = from
 			}
 		}
 		t.mu.Unlock()
-		return t.client.WatchFills(t.life, since, t.watched()...)
+		return t.client.WatchFills(t.life, since, symbolsOf(scopes)...)
 	}
 	follow(t, "fills", watch, func(f exchange.Fill) error { return t.storeFill(t.life, f) }, t.fillsDue)
 }

@@ -80,3 +80,31 @@ func TestOpenFailsRatherThanLeaveAGap(t *testing.T) {
 		assert.ErrorIs(t, second(tracker.Open(t.Context(), s.newClient(), s.store, s.opts)), exchange.ErrHistoryTruncated)
 	})
 }
+
+func TestAMarketThatIsDelistedDoesNotStopTheOthers(t *testing.T) {
+	on(t, live(t), func(t *testing.T, s *stage) {
+		s.opts.Symbols = []string{symbol, "ETH/USDT"}
+		s.restart()
+		o := s.place("k", resting())
+		gone := bid("0.1", "2000")
+		gone.Symbol = "ETH/USDT"
+		s.fill(s.place("gone", gone).ID, "0.04")
+		s.fills(0, 1)
+		time.Sleep(20 * time.Minute) // Its fill is now further back than a read of the history goes.
+		s.stop()
+		require.NoError(t, s.venue.Delist("ETH/USDT"))
+		s.start()
+		time.Sleep(10 * time.Second)
+		s.fill(o.ID, "0")
+		assert.Equal(t, "k", s.fills(1, 1)[0].Key)
+
+		for _, e := range s.Live() {
+			if e.Key == "gone" {
+				require.NoError(t, s.Abandon(t.Context(), e.Key))
+			}
+		}
+		require.NoError(t, s.Close())
+		s.opts.Symbols = []string{symbol}
+		s.restart()
+	})
+}

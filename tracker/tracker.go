@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -158,10 +159,28 @@ func (t *Tracker) checkTracked(symbol string) error {
 	return nil
 }
 
-// watched gives the scopes as the client's Watch methods take them.
-func (t *Tracker) watched() []string {
-	if t.scopes[0] == exchange.AllMarkets {
+// delisted reports whether a scope is a market that the exchange no longer lists.
+func (t *Tracker) delisted(ctx context.Context, scope string) bool {
+	if scope == exchange.AllMarkets {
+		return false
+	}
+	_, err := t.client.Market(ctx, scope)
+	return errors.Is(err, exchange.ErrInvalid)
+}
+
+// watchable leaves out the delisted scopes, for one of which a stream of them all would be refused. It never gives none.
+func (t *Tracker) watchable() []string {
+	listed := slices.DeleteFunc(slices.Clone(t.scopes), func(scope string) bool { return t.delisted(t.life, scope) })
+	if len(listed) == 0 {
+		return t.scopes
+	}
+	return listed
+}
+
+// symbolsOf gives scopes as the client's Watch methods take them.
+func symbolsOf(scopes []string) []string {
+	if scopes[0] == exchange.AllMarkets {
 		return nil
 	}
-	return t.scopes
+	return scopes
 }

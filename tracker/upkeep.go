@@ -299,7 +299,9 @@ func (t *Tracker) readLive(ctx context.Context) error {
 }
 
 func (t *Tracker) followOrders() {
-	watch := func() iter.Seq2[exchange.Order, error] { return t.client.WatchOrders(t.life, t.watched()...) }
+	watch := func() iter.Seq2[exchange.Order, error] {
+		return t.client.WatchOrders(t.life, symbolsOf(t.watchable())...)
+	}
 	follow(t, "orders", watch, func(o exchange.Order) error {
 		t.mu.Lock()
 		defer t.mu.Unlock()
