@@ -1,7 +1,9 @@
 package paper_test
 
 import (
+	"context"
 	"errors"
+	"iter"
 	"math/rand/v2"
 	"net/http"
 	"strings"
@@ -360,4 +362,30 @@ func TestBadOptionsAreNamed(t *testing.T) {
 	}
 	_, err = paper.New(nil, paper.Options{})
 	assert.ErrorIs(t, err, exchange.ErrInvalid)
+}
+
+func TestNoReadOfMarketDataIsSigned(t *testing.T) {
+	eachExchange(t, func(t *testing.T, name string) {
+		onPaper(t, name, paper.Options{}, func(t *testing.T, s *stage) {
+			ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+			defer cancel()
+			_, err := s.Ticker(ctx, symbol)
+			require.NoError(t, err)
+			_, err = s.Tickers(ctx)
+			require.NoError(t, err)
+			q := exchange.CandleQuery{Symbol: symbol, Interval: "5m", Since: time.Now().Add(-time.Hour)}
+			require.NoError(t, firstError(s.Candles(ctx, q)))
+			require.NoError(t, firstError(s.WatchCandles(ctx, q)))
+			require.NoError(t, firstError(s.WatchBook(ctx, symbol, 1)))
+			require.NoError(t, firstError(s.WatchTicker(ctx, symbol)))
+			s.requireNothingSigned()
+		})
+	})
+}
+
+func firstError[T any](values iter.Seq2[T, error]) error {
+	for _, err := range values {
+		return err
+	}
+	return nil
 }
