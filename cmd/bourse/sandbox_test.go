@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -11,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/sandbox"
 )
 
 func TestCommandsControlARunningSandbox(t *testing.T) {
@@ -140,4 +142,19 @@ func TestTheControlsOverHTTP(t *testing.T) {
 	}
 	_, text := send("GET", "/okx/ledger", "", nil)
 	assert.Contains(t, text, `"asset":"NEW","available":"12.5"`)
+}
+
+func TestAnExportOfCandlesCanBeReplayed(t *testing.T) {
+	text := cli(t, strings.Fields("--sandbox -e binance export candles btc/usdt --interval 1h --since 1d")...).ok(t)
+	box, err := sandbox.Start(sandbox.Options{InMemory: true})
+	require.NoError(t, err)
+	defer box.Close()
+	rows := strings.Split(strings.TrimSpace(text), "\n")[1:]
+	require.Greater(t, len(rows), 20)
+	for k, err := range box.Exchange("binance").Replay("BTC/USDT", sandbox.ReadCandles(strings.NewReader(text), sandbox.CSVOptions{})) {
+		require.NoError(t, err)
+		assert.Contains(t, rows[0], fmt.Sprintf(",%s,%s,%s,%s,%s,", k.Open, k.High, k.Low, k.Close, k.Volume))
+		rows = rows[1:]
+	}
+	assert.Empty(t, rows)
 }
