@@ -47,7 +47,9 @@ func TestCandlesOfEveryLengthEqualTheirTrades(t *testing.T) {
 			r.Stats(symbol)
 		}
 	}
-	show := func(c Candle) string { return fmt.Sprint(c.Open, c.High, c.Low, c.Close, c.Volume, c.QuoteVolume, c.Trades) }
+	show := func(c Candle) string {
+		return fmt.Sprint(c.Open, c.High, c.Low, c.Close, c.Volume, c.QuoteVolume, c.Trades)
+	}
 	direct := func(since, until time.Time) string {
 		var each []Candle
 		for _, tr := range r.Trades(Query{Of: symbol, Since: since, Until: until}, nil).Rows {
