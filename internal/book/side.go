@@ -16,6 +16,8 @@ const (
 	Untouched = math.MaxInt
 	// manyChanges is where sorting the whole side becomes cheaper than moving it up for each new level.
 	manyChanges = 1024
+	// nearBest is how many levels are walked through before a search.
+	nearBest = 48
 )
 
 var errNoPrice = errors.New("a level has a price of zero")
@@ -94,7 +96,21 @@ func (s *Side) order(a, b number) int {
 
 // find gives the place of a price, and whether a level has it.
 func (s *Side) find(price number) (int, bool) {
-	// The search gallops down from the best, since most changes are near it.
+	// Most changes are near the best, among prices that have the same places, where words compare as their numbers do.
+	for i := len(s.levels) - 1; i >= max(len(s.levels)-nearBest, 0); i-- {
+		at := s.levels[i].price
+		if at.places() != price.places() || at.places() == oversized {
+			break
+		}
+		if at == price {
+			return i, true
+		}
+		if (at < price) != s.Asks {
+			return i + 1, false
+		}
+	}
+
+	// The search gallops down from the best.
 	low, high := 0, len(s.levels)
 	for step := 16; step < high; step *= 8 {
 		if s.order(s.levels[high-step].price, price) < 0 {
