@@ -108,13 +108,17 @@ type peer interface {
 type habit struct {
 	title string
 	sends int
+	// blind sends again after any doubt, with no lookup, and leaves the client id to the library.
+	blind bool
 	// pause comes before the lookup.
 	pause time.Duration
 }
 
 var (
 	sendOnce = habit{title: "sends once", sends: 1}
-	habits   = []habit{
+	// ccxtsRetry is that of ccxt's example "Create Order With Retry".
+	ccxtsRetry = habit{title: "sends again after a network error", sends: maxSends, blind: true}
+	habits     = []habit{
 		sendOnce,
 		{title: "looks up, sends again", sends: maxSends},
 		// This is twice the longest delay that the sandbox deals, which no user of a real exchange could know.
@@ -127,8 +131,21 @@ type peerBot struct {
 	habit
 }
 
-// place sends an order again only once a lookup has said that there is none, and under the same client id.
 func (b peerBot) place(ctx context.Context, o intent) belief {
+	if !b.blind {
+		return b.placeWithCare(ctx, o)
+	}
+	o.ClientID = ""
+	for sent := 1; ; sent++ {
+		outcome := b.send(ctx, o)
+		if !outcome.InDoubt || sent == b.sends {
+			return outcome
+		}
+	}
+}
+
+// placeWithCare sends an order again only once a lookup has said that there is none, and under the same client id.
+func (b peerBot) placeWithCare(ctx context.Context, o intent) belief {
 	began := time.Now()
 	for sent := 1; ; sent++ {
 		outcome := b.send(ctx, o)

@@ -163,8 +163,11 @@ func coinbaseDiff(s *subscriber, coin string, e event) string {
 		format := `{"side":"` + name + `","event_time":"` + e.stamp() + `","price_level":"%s","new_quantity":"%s"}`
 		return spellLevels(e.changes[i], format, level.shortSize)
 	}
+	if *e.spelt == "" {
+		*e.spelt = side(0, "bid") + "," + side(1, "offer")
+	}
 	return coinbaseFrame(s, "l2_data", e.stamp(),
-		fmt.Sprintf(`{"type":%q,"product_id":"%s-USDT","updates":[%s,%s]}`, e.kind("update"), coin, side(0, "bid"), side(1, "offer")))
+		fmt.Sprintf(`{"type":%q,"product_id":"%s-USDT","updates":[%s]}`, e.kind("update"), coin, *e.spelt))
 }
 
 func coinbaseTrade(s *subscriber, coin string, e event) string {
@@ -221,7 +224,8 @@ func okxDiff(_ *subscriber, coin string, e event) string {
 		`"seqId":%d,"prevSeqId":%s}]}`, coin, e.kind("update"), side(1), side(0), e.millis(), e.id(), choose(e.frame == 0, "-1", fmt.Sprint(e.id()-1)))
 }
 
-func okxTrade(_ *subscriber, coin string, e event) string {
-	return fmt.Sprintf(`{"arg":{"channel":"trades-all","instId":"%s-USDT"},"data":[{"instId":"%[1]s-USDT","tradeId":"%d","px":"%s","sz":"%s",`+
-		`"side":%q,"source":"0","ts":"%d"}]}`, coin, e.id(), e.trade.price(), e.trade.shortSize(), choose(e.isBuy, "buy", "sell"), e.millis())
+func okxTrade(s *subscriber, coin string, e event) string {
+	return fmt.Sprintf(`{"arg":{"channel":%q,"instId":"%s-USDT"},"data":[{"instId":"%[2]s-USDT","tradeId":"%d","px":"%s","sz":"%s",`+
+		`"side":%q,"source":"0","ts":"%d"}]}`, choose(s.public, "trades", "trades-all"),
+		coin, e.id(), e.trade.price(), e.trade.shortSize(), choose(e.isBuy, "buy", "sell"), e.millis())
 }

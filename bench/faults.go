@@ -89,7 +89,7 @@ func compareFaults(ctx context.Context, _ *child) {
 		{"Bourse", sendOnce.title, func(s site) bot { return newOurBot(ctx, s, 1) }},
 		{"Bourse", "sends again what was not placed", func(s site) bot { return newOurBot(ctx, s, maxSends) }},
 	}
-	for _, h := range habits {
+	for _, h := range slices.Insert(slices.Clone(habits), 1, ccxtsRetry) {
 		entries = append(entries, entry{"ccxt", h.title, func(s site) bot { return peerBot{newCCXTPeer(s), h} }})
 	}
 	for _, h := range habits {

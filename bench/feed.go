@@ -60,7 +60,9 @@ type subscriber struct {
 	conn net.Conn
 	// combined says that Binance's events come with the name of their stream.
 	combined bool
-	markets  []string
+	// public says that it is on OKX's public socket, where trades have another channel's name.
+	public  bool
+	markets []string
 	// sent counts the frames so far, for Coinbase, which numbers them.
 	sent int
 	tape *tape
@@ -115,7 +117,8 @@ func (f *feed) serveSocket(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer ws.CloseNow() //nolint:errcheck // the client has gone
-	s := &subscriber{conn: r.Context().Value(connKey{}).(net.Conn), combined: r.URL.Path == "/stream"}
+	s := &subscriber{conn: r.Context().Value(connKey{}).(net.Conn)}
+	s.combined, s.public = r.URL.Path == "/stream", r.URL.Path == "/ws/v5/public"
 	if r.URL.Query().Has("streams") { // as the bare reader and go-binance subscribe
 		s.markets = []string{coin(0)}
 	}
@@ -160,7 +163,7 @@ func (f *feed) record(last int) {
 		}
 	}
 	for _, s := range f.playing {
-		key := fmt.Sprint(s.combined, s.sent, strings.Join(s.markets, ","))
+		key := fmt.Sprint(s.combined, s.public, s.sent, strings.Join(s.markets, ","))
 		if f.tapes[key] == nil {
 			f.tapes[key] = &tape{speaker: *s, market: newMarket(f.dialect.depth, f.site.Epoch), ends: []int{0}}
 		}

@@ -32,6 +32,8 @@ type event struct {
 	book  [2][]level
 	trade level
 	isBuy bool
+	// spelt is for a speller to keep the changes in, as they are the same on each of hundreds of markets.
+	spelt *string
 }
 
 func newMarket(depth int, epoch time.Time) *market {
@@ -47,7 +49,7 @@ func newMarket(depth int, epoch time.Time) *market {
 func (m *market) next() event {
 	e := event{
 		frame: m.frame, time: m.epoch.Add(time.Duration(m.frame) * time.Millisecond), changes: m.ladders, book: m.ladders,
-		trade: level{5_999_900 + m.random.IntN(200), m.amount()}, isBuy: m.random.IntN(2) == 0,
+		trade: level{5_999_900 + m.random.IntN(200), m.amount()}, isBuy: m.random.IntN(2) == 0, spelt: new(string),
 	}
 	if m.frame > 0 {
 		e.changes = [2][]level{m.change(m.ladders[0]), m.change(m.ladders[1])}

@@ -23,8 +23,10 @@ async function believe(call, absence) {
 
 const calls = {
   // In ccxt's manual an ExchangeError is a refusal, and an OperationFailed, such as a timeout, leaves the outcome open.
-  '/send': (o) => believe(
-    client.createOrder(symbol, 'limit', o.Side, Number(o.Amount), Number(o.Price), { clientOrderId: o.ClientID }), ccxt.ExchangeError),
+  '/send': (o) => {
+    const params = o.ClientID ? { clientOrderId: o.ClientID } : {};
+    return believe(client.createOrder(symbol, 'limit', o.Side, Number(o.Amount), Number(o.Price), params), ccxt.ExchangeError);
+  },
   '/lookUp': (o) => believe(client.fetchOrder(undefined, symbol, { clientOrderId: o.ClientID }), ccxt.OrderNotFound),
 };
 

@@ -22,11 +22,10 @@ async function repeat(calls, call) {
 
 // follow is the loop of ccxt's manual.
 async function follow(own, stream) {
-  const params = client.id === 'okx' ? { channel: 'trades-all' } : {};
   while (!own.over) {
     const events = stream === 'books'
       ? [await client.watchOrderBook(streamed, limits[client.id])]
-      : await client.watchTrades(streamed, undefined, undefined, params);
+      : await client.watchTrades(streamed);
     own.events += events.length;
     own.frame = events.at(-1).timestamp - epoch;
     if (own.frame >= own.awaited) own.reached();
