@@ -45,22 +45,30 @@ type Server struct {
 	SetPrice func(price decimal.Decimal) error
 }
 
-// Run runs every case as a parallel subtest.
+// Run runs every case as a parallel subtest. It first reads the market and its book, which nearly every case needs, and
+// goes no further if that fails.
 func Run(t *testing.T, h Harness) {
 	t.Helper()
 	if h.Open == nil || h.Start == nil || h.Symbol == "" {
 		t.Fatal("drivertest: the Harness needs Open, Start and Symbol")
 	}
+	if !t.Run("Basics", func(t *testing.T) { h.run(t, (*stage).hasAMarketToTrade) }) {
+		return
+	}
 	for _, c := range cases() {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			run := func(t *testing.T) { c.run(newStage(t, t, h)) }
-			if h.InMemory {
-				synctest.Test(t, run)
-			} else {
-				run(t)
-			}
+			h.run(t, c.run)
 		})
+	}
+}
+
+func (h Harness) run(t *testing.T, check func(*stage)) {
+	run := func(t *testing.T) { check(newStage(t, t, h)) }
+	if h.InMemory {
+		synctest.Test(t, run)
+	} else {
+		run(t)
 	}
 }
 
@@ -74,7 +82,7 @@ func cases() []testCase {
 }
 
 // Client gives an HTTP client whose requests go straight to a handler, whatever their host, for a mock that is InMemory.
-// It cannot carry a WebSocket.
+// It cannot carry a WebSocket: serve such a mock with httptest, and give its URL as Config.BaseURL.
 func Client(mock http.Handler) *http.Client {
 	return &http.Client{Transport: roundTripper(func(r *http.Request) (*http.Response, error) {
 		if err := r.Context().Err(); err != nil {

@@ -155,7 +155,8 @@ func (s *stage) refusesBadReplies() {
 	s.needNetwork()
 	for call, read := range s.reads() {
 		s.network.spoil(-1, answer(http.StatusOK, "{}"))
-		s.requireKind(call+" with the reply {}", read(), exchange.ErrBadResponse, "check that the fields that must be there are")
+		s.requireKind(call+" with the reply {}", read(), exchange.ErrBadResponse,
+			"give the reply's type a Validate that demands its fields; in a page of rows, a List that was absent is nil")
 		s.network.spoil(-1, proxyPage(http.StatusOK))
 		s.requireKind(call+" with an HTML page", read(), exchange.ErrBadResponse, "it is not the exchange's reply")
 		s.network.spoil(-1, proxyPage(http.StatusNotFound))

@@ -21,9 +21,14 @@ func marketCases() []testCase {
 	}
 }
 
-func (s *stage) describesTheMarket() {
+func (s *stage) hasAMarketToTrade() {
 	m := s.market()
 	s.require(m.Active, "%s is not Active: set it for a market that takes orders", m.Symbol)
+	s.top()
+}
+
+func (s *stage) describesTheMarket() {
+	m := s.market()
 	s.require(m.Symbol == strings.ToUpper(m.Symbol), "the symbol %q should have its assets in upper case", m.Symbol)
 	bid, _ := s.top()
 	s.require(m.FloorPrice(bid.Price).Equal(bid.Price), "the best bid %s is off the PriceStep %s: is that a count of decimal places?",

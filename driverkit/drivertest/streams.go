@@ -3,6 +3,7 @@ package drivertest
 import (
 	"context"
 	"errors"
+	"fmt"
 	"iter"
 	"slices"
 	"time"
@@ -62,7 +63,7 @@ func watch[T any](s *stage, name string, stream func(context.Context) iter.Seq2[
 func (w *watcher[T]) until(what string, wanted func(T) bool) T {
 	w.stage.Helper()
 	timeout := time.After(streamWait)
-	var last T
+	instead := "it gave nothing"
 	for {
 		select {
 		case value, open := <-w.values:
@@ -73,9 +74,9 @@ func (w *watcher[T]) until(what string, wanted func(T) bool) T {
 			if wanted(value) {
 				return value
 			}
-			last = value
+			instead = fmt.Sprintf("its last value was %+v", value)
 		case <-timeout:
-			w.stage.Fatalf("%s did not give %s within %v; its last value was %+v", w.name, what, streamWait, last)
+			w.stage.Fatalf("%s did not give %s within %v; %s", w.name, what, streamWait, instead)
 		}
 	}
 }
@@ -89,23 +90,32 @@ func sameLevels(a, b []exchange.Level) bool {
 	return slices.EqualFunc(a, b, func(x, y exchange.Level) bool { return x.Price.Equal(y.Price) && x.Amount.Equal(y.Amount) })
 }
 
+func sameBook(a, b exchange.OrderBook) bool {
+	return sameLevels(a.Bids, b.Bids) && sameLevels(a.Asks, b.Asks)
+}
+
 func (s *stage) watchesTheBook() {
 	const depth = 5
 	books, stop := watch(s, "WatchBook", func(ctx context.Context) iter.Seq2[exchange.OrderBook, error] {
 		return s.client.WatchBook(ctx, s.Symbol, depth)
 	})
 	defer stop()
-	for _, what := range []string{"the book that OrderBook gives", "the book after a trade"} {
-		want, err := s.witness.OrderBook(s.ctx, s.Symbol, depth)
-		s.ok("OrderBook", err)
-		books.until(what, func(got exchange.OrderBook) bool {
-			return sameLevels(got.Bids, want.Bids) && sameLevels(got.Asks, want.Asks)
-		})
-		if s.Simulated {
-			return // the account's orders leave the public book as it is
-		}
-		s.place(s.taking())
+	before, err := s.witness.OrderBook(s.ctx, s.Symbol, depth)
+	s.ok("OrderBook", err)
+	books.until("the book that OrderBook gives", func(got exchange.OrderBook) bool { return sameBook(got, before) })
+	if s.Simulated {
+		return // the account's orders leave the public book as it is
 	}
+
+	s.place(s.taking())
+	after, err := s.witness.OrderBook(s.ctx, s.Symbol, depth)
+	s.ok("OrderBook", err)
+	if sameBook(after, before) {
+		s.require(!s.client.Supports(exchange.FeatureStreamBook),
+			"the mock's book is the same after a trade: take the trade off it, so that the changes that are pushed can be checked")
+		return
+	}
+	books.until("the book after a trade", func(got exchange.OrderBook) bool { return sameBook(got, after) })
 }
 
 func (s *stage) watchesTheTicker() {
@@ -166,12 +176,15 @@ func (s *stage) watchesOrders() {
 	defer stop()
 	s.requireSameOrder("WatchOrders", orders.until("the open order", anything), before)
 
-	taken := s.place(s.taking())
-	got := orders.until("the end of an order that filled", func(o exchange.Order) bool { return o.ID == taken.ID && o.Status.Final() })
-	s.requireSameOrder("WatchOrders", got, taken)
+	// An order that fills at once is never among the open ones, so only a socket or a history can tell of it.
+	if s.client.Supports(exchange.FeatureStreamOrders) || s.client.Supports(exchange.FeatureOrderHistory) {
+		taken := s.place(s.taking())
+		got := orders.until("the end of an order that filled", func(o exchange.Order) bool { return o.ID == taken.ID && o.Status.Final() })
+		s.requireSameOrder("WatchOrders", got, taken)
+	}
 
 	s.ok("CancelOrder", errorOf(s.client.CancelOrder(s.ctx, s.Symbol, before.ID)))
-	got = orders.until("the end of a cancelled order", func(o exchange.Order) bool { return o.ID == before.ID && o.Status.Final() })
+	got := orders.until("the end of a cancelled order", func(o exchange.Order) bool { return o.ID == before.ID && o.Status.Final() })
 	s.requireStatus("WatchOrders", got, exchange.Canceled, decimal.Zero)
 }
 
