@@ -11,11 +11,11 @@ import (
 )
 
 // Book is an order book in the usual spellings: an object with "bids" and "asks", or "b" and "a", perhaps as the only
-// element of an array. A level is an array that begins with price and amount, or an object that has them. It is a
-// [Decoder], and several times as fast as encoding/json.
+// element of an array. A level is an array that begins with price and amount, or an object with the keys "price" and
+// "amount"; read any other as a [List]. It is a [Decoder], and several times as fast as encoding/json.
 type Book struct {
 	Bids, Asks []exchange.Level
-	// Time is from "time", "ts" or "timestamp", in the exchange's unit.
+	// Time is from "time", "ts" or "timestamp", in the exchange's unit. It is zero unless that is an integer.
 	Time Int
 }
 

@@ -19,8 +19,9 @@ type Book struct {
 }
 
 var (
-	errNoSides = errors.New("the order book lacks its bids or its asks")
-	errLevel   = errors.New("a level of the order book lacks its price or its amount")
+	errNoSides   = errors.New("the order book lacks its bids or its asks")
+	errLevel     = errors.New("a level of the order book lacks its price or its amount")
+	errLevelKeys = errors.New(`a level of the order book lacks the key "price" or "amount"`)
 )
 
 // DecodeJSON reads the book in one pass.
@@ -54,9 +55,8 @@ func (b *Book) read(s *scanner) error {
 			b.Asks, err = s.levels()
 		case "time", "ts", "timestamp":
 			var raw []byte
-			if raw, err = s.raw(); err == nil {
-				err = b.Time.UnmarshalJSON(raw)
-			}
+			raw, err = s.raw()
+			_ = b.Time.UnmarshalJSON(raw) // a time in another form stays zero, and is the driver's to read
 		default:
 			err = s.skip()
 		}
@@ -145,7 +145,7 @@ func (s *scanner) levelObject(level *exchange.Level) error {
 		return err
 	})
 	if err == nil && (!hasPrice || !hasAmount) {
-		err = errLevel
+		err = errLevelKeys
 	}
 	return err
 }

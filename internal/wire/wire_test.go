@@ -81,6 +81,15 @@ func TestBookReadsEverySpelling(t *testing.T) {
 	}
 }
 
+func TestABookWhoseTimeIsNoIntegerIsStillRead(t *testing.T) {
+	for _, stamp := range []string{`"2026-06-01T10:20:00Z"`, `1780309200.25`} {
+		var b Book
+		require.NoError(t, Decode([]byte(`{"timestamp":`+stamp+`,"bids":[[2,1]],"asks":[]}`), &b))
+		assert.Len(t, b.Bids, 1)
+		assert.Zero(t, b.Time)
+	}
+}
+
 func TestBookRefusesWhatIsNoBook(t *testing.T) {
 	for _, text := range []string{
 		``, `{}`, `[]`, `null`, `{"bids":[]}`, `{"bids":[["1"]],"asks":[]}`, `{"bids":[["1",""]],"asks":[]}`,
