@@ -18,8 +18,8 @@ func Call[T any](ctx context.Context, c *Conn, ep *Endpoint, req Request) (T, er
 	return out, orNil(e)
 }
 
-// Send is [Call] for a reply whose payload does not matter. Only Provider.Unwrap then tells it from a stray page, so
-// prefer Call on an exchange that has no envelope.
+// Send is [Call] for a reply whose payload does not matter, or that has none, as with status 204. Only Provider.Unwrap
+// then tells it from a stray page, so on an exchange that has no envelope use Call wherever there is a payload.
 func Send(ctx context.Context, c *Conn, ep *Endpoint, req Request) error {
 	return orNil(c.send(ctx, ep, &req, nil, nil))
 }
@@ -45,7 +45,7 @@ func Place[T any](ctx context.Context, c *Conn, ep *Endpoint, p exchange.Placeme
 }
 
 // Find is [Call] for a lookup by client id, whose ErrNotFound helps to prove that an order was never placed. So it
-// gives that kind only for a code that [Codes] marks "absent". Any other "not found" becomes ErrBadResponse.
+// gives that kind only for a code that Codes.Table marks "absent". Any other "not found" becomes ErrBadResponse.
 func Find[T any](ctx context.Context, c *Conn, ep *Endpoint, req Request) (T, error) {
 	var out T
 	e := c.send(ctx, ep, &req, nil, &out)

@@ -69,6 +69,9 @@ func Connect(p Provider, cfg exchange.Config) (*Conn, error) {
 
 	c := &Conn{provider: p, site: site, endpoints: make(map[*Endpoint]*httpx.Endpoint, len(p.Endpoints))}
 	for _, ep := range p.Endpoints {
+		if err := ep.check(); err != nil {
+			return nil, Label(err, p.Name, "new")
+		}
 		c.endpoints[ep] = ep.transport()
 	}
 	if c.http, err = httpx.New(c.transport(), cfg); err != nil {

@@ -21,7 +21,8 @@ type Decoder interface {
 	DecodeJSON(data []byte) error
 }
 
-// List is an array of records, each of which must be valid.
+// List is an array of records, each of which must be valid. As a field it stays nil if the array is absent or null, and
+// is not nil if it is empty. The Validate of the struct around it must demand that, or {} passes for an empty page.
 type List[T Validator] []T
 
 // UnmarshalJSON stops at the first row that is not valid, so that a reply of empty rows costs no memory.

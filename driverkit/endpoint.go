@@ -43,6 +43,24 @@ type Endpoint struct {
 
 func (ep *Endpoint) method() string { return cmp.Or(ep.Method, http.MethodGet) }
 
+// check refuses a declaration that would go wrong only on the live exchange.
+func (ep *Endpoint) check() error {
+	switch {
+	case ep == nil:
+		return Refuse(exchange.ErrInvalid, "one of the Endpoints is nil")
+	case !strings.HasPrefix(ep.Path, "/") || strings.ContainsAny(ep.Path, "?#"):
+		return Refuse(exchange.ErrInvalid, `the Path %q is not like "/v1/name": its parameters go in Request.Query`, ep.Path)
+	case ep.Method != strings.ToUpper(ep.Method):
+		return Refuse(exchange.ErrInvalid, "the Method %q of %s is not in upper case", ep.Method, ep.Path)
+	}
+	for _, limit := range ep.Limits {
+		if !limit.holds() {
+			return Refuse(exchange.ErrInvalid, "the Limit %q of %s needs a Name, a Max, and a Per or a Decay", limit.Name, ep.Path)
+		}
+	}
+	return nil
+}
+
 func (ep *Endpoint) writes() bool {
 	return exchange.Call{Method: ep.Method, Effect: ep.Effect}.Writes()
 }

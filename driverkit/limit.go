@@ -1,6 +1,7 @@
 package driverkit
 
 import (
+	"net/http"
 	"time"
 
 	"github.com/bourse/bourse/internal/httpx"
@@ -27,7 +28,7 @@ type Limit struct {
 	ByAccount bool // otherwise by IP address
 	ByMarket  bool // each market apart: the one given to For, or else Request.Market
 
-	// Header, in canonical form, is where replies report how much is used, or with CountsDown how much is left.
+	// Header is where replies report how much is used, or with CountsDown how much is left.
 	Header     string
 	CountsDown bool
 	// Codes are the provider's error codes, separated by spaces, that say that this budget is spent. Such a refusal
@@ -52,4 +53,10 @@ func (l Limit) For(market string) Limit {
 	return l
 }
 
-func (l Limit) transport() httpx.Limit { return httpx.Limit(l) }
+// holds reports whether the limit can ever hold a request back. One that cannot is a mistake that only a ban would show.
+func (l Limit) holds() bool { return l.Name != "" && l.Max > 0 && (l.Per > 0 || l.Decay > 0) }
+
+func (l Limit) transport() httpx.Limit {
+	l.Header = http.CanonicalHeaderKey(l.Header)
+	return httpx.Limit(l)
+}

@@ -124,7 +124,8 @@ func (c *Client) costs(k *call, class urgent.Class, pause string) []exchange.Cos
 		} else {
 			costs[at].Weight += cost.Weight
 		}
-		if spare := limit.spareFor(class); spare > 0 {
+		spare := limit.spareFor(class)
+		if spare > 0 && !limit.Overdraws {
 			costs[at].Limit = min(max(limit.Max-spare, costs[at].Weight), limit.Max)
 		}
 	}
