@@ -89,6 +89,20 @@ func TestAllMarketsUsesTheAccountsListWithItsDelistedMarkets(t *testing.T) {
 	assert.Equal(t, "ETH0 GONE0 BTC0 SHUT0 ETH1 GONE1 BTC1 SHUT1 ETH2 GONE2 BTC2 SHUT2", got)
 }
 
+func TestARowOnANewMarketWhoseIDSpellsAnothersSymbolReloadsTheList(t *testing.T) {
+	f := newFillsByMarket()
+	c := open(t, fillsOfAccount{f})
+	_, err := c.Markets(t.Context())
+	require.NoError(t, err)
+	f.markets = append(f.markets, exchange.Market{ID: "ETHUSDT", Base: "ETHU", Quote: "SDT"})
+	f.rows = []exchange.Fill{{ID: "1", Symbol: "ETHUSDT", Time: epoch}}
+
+	fills, err := testkit.Collect(c.Fills(t.Context(), exchange.HistoryQuery{Symbol: exchange.AllMarkets}))
+	require.NoError(t, err)
+	require.Len(t, fills, 1)
+	assert.Equal(t, "ETHU/SDT", fills[0].Symbol)
+}
+
 func TestAllMarketsAsksAboutEachWhereItMustAndOutlastsASpentBudget(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		f, coverage := newFillsByMarket(), new(exchange.Coverage)

@@ -13,11 +13,18 @@ func (c *Client) marketByID(ctx context.Context, id string) (*Market, error) {
 	}
 	cat := c.markets.current.Load()
 	if cat == nil || cat.byID[id] == nil {
-		// Looking the id up as a symbol reloads the list, at a bounded rate, in case the market is new.
-		_, err := c.market(ctx, id)
+		// The market may be new. The id is not looked up as a symbol, which would search the whole list for a likeness.
+		why := &c.markets.unlisted
+		if cat == nil {
+			why = &c.markets.aged
+		}
+		_, err := c.reload(ctx, cat, why)
 		cat = c.markets.current.Load()
 		if cat == nil {
 			return nil, err
+		}
+		if cat.byID[id] != nil {
+			why.helped()
 		}
 	}
 	if m := cat.byID[id]; m != nil {
