@@ -275,6 +275,12 @@ func TestProgressShowsOnlyOnATerminal(t *testing.T) {
 	assert.Contains(t, r.err, "\rWrote 1500 fills.\nIt is whole ")
 }
 
+func TestAnExportThatMayBeShortSaysSoEvenInAPipe(t *testing.T) {
+	r := newStage(t).run("binance", "export fills btcusdt --since 1460d")
+	r.ok(t)
+	assert.Contains(t, r.err, "It is whole only from ")
+}
+
 func TestASpreadsheetsNameIsNotGivenToCSV(t *testing.T) {
 	r := cli(t, "--sandbox", "export", "fills", "btc/usdt", "-o", filepath.Join(t.TempDir(), "fills.xlsx"))
 	assert.Equal(t, 2, r.code)

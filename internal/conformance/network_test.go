@@ -374,3 +374,21 @@ func TestNoSecretIsPrintedEvenIfTheServerEchoesIt(t *testing.T) {
 		}
 	})
 }
+
+func TestAnObserversPanicInAMarketLoadReachesTheCaller(t *testing.T) {
+	everywhere(t, func(t *testing.T, s *stage) {
+		var panicking atomic.Bool
+		panicking.Store(true)
+		s.reopen(t, func(cfg *exchange.Config) {
+			cfg.Observe = func(context.Context, exchange.Event) {
+				if panicking.Load() {
+					panic("the observer's own")
+				}
+			}
+		})
+		assert.PanicsWithValue(t, "the observer's own", func() { _, _ = s.Ticker(t.Context(), symbol) })
+
+		panicking.Store(false)
+		assert.NoError(t, second(s.Ticker(t.Context(), symbol)), "the client still works")
+	})
+}
