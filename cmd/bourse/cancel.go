@@ -47,7 +47,7 @@ nothing. --all-markets takes the place of SYMBOL, and asks first.
 After any failure, cancelling again is safe.`,
 		Example: `  bourse -e okx cancel btc/usdt --client-id exit1
   bourse -e okx cancel --all --stops --all-markets`,
-		Args:              takes(0, 2),
+		Args:              takesMarket(2, &f.allMarkets),
 		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			if err := f.check(cmd, args); err != nil {
@@ -119,7 +119,7 @@ func (a *app) cancelMany(ctx context.Context, f cancelFlags, args []string) erro
 	if err != nil {
 		return err
 	}
-	ask, err := a.mustAsk(t, f.yes || !f.allMarkets)
+	ask, err := a.mustAlwaysAsk(t, f.yes || !f.allMarkets)
 	if err != nil {
 		return err
 	}

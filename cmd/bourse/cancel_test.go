@@ -43,7 +43,7 @@ func TestAllMarketsOnEveryExchange(t *testing.T) {
 				assert.Contains(t, stop.ok(t), "once the price falls to 55000\nstatus       waiting")
 				assert.Regexp(t, `BTC/USDT +sell +0.001 +54000 +<=55000 +0 +waiting`, s.run(name, "stops --all-markets").ok(t))
 			}
-			result := decode[cancellation](t, s.run(name, "cancel --all --stops --all-markets --json").ok(t))
+			result := decode[cancellation](t, s.run(name, "cancel --all --stops --all-markets --yes --json").ok(t))
 			assert.Len(t, result.Orders, placed)
 			for _, o := range result.Orders {
 				assert.Equal(t, exchange.Canceled, o.Status)
@@ -103,6 +103,9 @@ func TestCancellingOnAllMarketsAsksFirst(t *testing.T) {
 		const line = "cancel --all --all-markets"
 		assert.Equal(t, 12, s.answer("", "okx", line).code)
 		assert.Equal(t, 2, s.answer("", "okx", "cancel * --all").code, "the library's word for all markets is no way round the question")
+		assert.Equal(t, 12, s.run("okx", line).code, "loopback asks too")
+		assert.Contains(t, s.run("okx", "orders --json").failure(t).Hint, "--help")
+		assert.Contains(t, s.run("okx", "cancel --json").failure(t).Hint, "--help")
 		declined := s.answer("n\n", "okx", line)
 		assert.Equal(t, 12, declined.code)
 		assert.Contains(t, declined.err, order.ID)
@@ -162,7 +165,7 @@ func TestASlowListDoesNotHoldUpTheCancel(t *testing.T) {
 	inMemory(t, "all markets", func(t *testing.T, s *stage) {
 		s.order("coinex", restingBuy)
 		lists := slowLists(s, "/pending", 10*time.Second)
-		s.run("coinex", "cancel --all --all-markets").ok(t)
+		s.run("coinex", "cancel --all --all-markets --yes").ok(t)
 		assert.EqualValues(t, 3, lists.Load(), "each of the three markets is listed once before the cancel")
 		assert.Zero(t, s.stillOpen("coinex"))
 	})

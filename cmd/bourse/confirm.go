@@ -25,6 +25,17 @@ func (a *app) mustAsk(t *target, yes bool) (bool, error) {
 	return true, nil
 }
 
+// mustAlwaysAsk is mustAsk for the gravest writes. They ask on loopback too, which may be a tunnel to a real exchange.
+func (a *app) mustAlwaysAsk(t *target, yes bool) (bool, error) {
+	switch {
+	case yes || a.flags.sandbox:
+		return false, nil
+	case !a.interactive || !a.err.terminal:
+		return false, classNotConfirmed.errorf("nothing was sent to %s: there is no terminal to confirm on: add --yes", t)
+	}
+	return true, nil
+}
+
 // confirm shows what is about to be sent, and returns nil only for a yes.
 func (a *app) confirm(ctx context.Context, question string, describe func(*page)) error {
 	p := a.err.page()

@@ -105,7 +105,7 @@ func (a *app) doctor(ctx context.Context, f doctorFlags) error {
 		return usagef("openapi is not an exchange, and has nothing more to check: leave out --full")
 	}
 	// What would stop the end of the check is found before its start.
-	ask, err := a.mustAsk(t, f.yes || !f.trade)
+	ask, err := a.mustAlwaysAsk(t, f.yes || !f.trade)
 	if err != nil {
 		return err
 	}

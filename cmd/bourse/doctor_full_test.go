@@ -70,7 +70,7 @@ func TestTheFullCheckPassesOnEveryExchangeAndItsReportTellsNothing(t *testing.T)
 
 			defer s.busyMarket(name)()
 			path := filepath.Join(t.TempDir(), "report.json")
-			r := s.run(name, "doctor --full --trade --json --report", path)
+			r := s.run(name, "doctor --full --trade --yes --json --report", path)
 			rows, _ := examined(t, r)
 			assert.Zero(t, r.code)
 			for _, c := range rows {
@@ -130,7 +130,7 @@ func TestTheFullCheckFindsAReplyThatMisleads(t *testing.T) {
 	} {
 		inMemory(t, title, func(t *testing.T, s *stage) {
 			s.tamper(c.path, c.change)
-			r := s.run(c.exchange, "doctor --full --trade --json")
+			r := s.run(c.exchange, "doctor --full --trade --yes --json")
 			rows, failures := examined(t, r)
 			assert.Contains(t, failures, c.check, rows[c.check].Detail)
 			assert.Contains(t, rows[c.check].Detail, c.finding)
@@ -223,7 +223,7 @@ func TestTheFullCheckFindsASocketThatRESTCoversFor(t *testing.T) {
 		inMemory(t, title, func(t *testing.T, s *stage) {
 			s.filterFrames(c.change)
 			defer s.busyMarket("okx")()
-			rows, failures := examined(t, s.run("okx", "doctor --full --trade --json"))
+			rows, failures := examined(t, s.run("okx", "doctor --full --trade --yes --json"))
 			assert.Equal(t, c.failures, failures)
 			assert.Contains(t, rows[c.failures[0]].Detail, c.finding)
 			assert.Zero(t, s.stillOpen("okx"))
@@ -287,6 +287,7 @@ func TestTheTrialOrderAsksAndIsNeverLeftUnsaid(t *testing.T) {
 	const line = "doctor --full --trade"
 	inMemory(t, "asks", func(t *testing.T, s *stage) {
 		assert.Equal(t, 12, s.answer("", "binance", line).code)
+		assert.Equal(t, 12, s.run("binance", line).code, "loopback asks too")
 		assert.Zero(t, s.Exchange("binance").Requests().Total)
 		declined := s.answer("n\n", "binance", line)
 		assert.Regexp(t, `buy 0\.000\d+ BTC at 4[78]\d{3}[.0-9]* USDT, post-only`, declined.err)
@@ -308,13 +309,13 @@ func TestTheTrialOrderAsksAndIsNeverLeftUnsaid(t *testing.T) {
 			}
 			return next.RoundTrip(r)
 		})
-		assert.Equal(t, 130, s.runWith(ctx, nil, s.args("binance", line)...).code)
+		assert.Equal(t, 130, s.runWith(ctx, nil, s.args("binance", line, "--yes")...).code)
 		assert.Len(t, s.Exchange("binance").Orders(), 1)
 		assert.Zero(t, s.stillOpen("binance"))
 	})
 	inMemory(t, "the cancel fails", func(t *testing.T, s *stage) {
 		require.NoError(t, s.Exchange("binance").Inject(sandbox.Fault{Kind: sandbox.Down, On: sandbox.Cancels, Times: -1}))
-		r := s.run("binance", line)
+		r := s.run("binance", line, "--yes")
 		assert.Equal(t, 10, r.code)
 		assert.Contains(t, r.err, "cancel BTC/USDT "+s.Exchange("binance").Orders()[0].ID)
 	})

@@ -131,7 +131,7 @@ func (e *exam) trade(ctx context.Context, ask bool) {
 }
 
 func (e *exam) confirmTrial(ctx context.Context, r exchange.OrderRequest) error {
-	err := e.confirm(ctx, "Place this order with real money, and then cancel it?", func(p *page) {
+	err := e.confirm(ctx, "Place this order, and then cancel it?", func(p *page) {
 		e.target.describeOrder(p, r, limitTotal(r, e.market), exchange.Order{})
 		p.verbatim("keys from", e.target.keys.source)
 		p.field("last price", e.price().String())

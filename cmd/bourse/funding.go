@@ -110,7 +110,7 @@ func (a *app) withdrawCommand() *cobra.Command {
 		Use:   "withdraw ASSET AMOUNT ADDRESS",
 		Short: "Send funds out of the exchange",
 		Long: `Send funds out of the exchange. AMOUNT is what arrives: the fee comes on top.
-On a real exchange it shows the address, network, memo and fee, and asks first.
+It shows the address, network, memo and fee, and asks first.
 
 Exit code 0 means that the exchange has the withdrawal. 10 means that it may
 have it: look in "bourse export withdrawals", and do not withdraw again.`,
@@ -141,7 +141,7 @@ func (a *app) withdraw(ctx context.Context, r exchange.WithdrawRequest, yes bool
 	if err != nil {
 		return err
 	}
-	ask, err := a.mustAsk(t, yes)
+	ask, err := a.mustAlwaysAsk(t, yes)
 	if err != nil {
 		return err
 	}
@@ -155,6 +155,10 @@ func (a *app) withdraw(ctx context.Context, r exchange.WithdrawRequest, yes bool
 			drawWithdrawal(p, exchange.Transfer{Asset: assetName(r.Asset), Amount: r.Amount, Address: r.Address, Memo: r.Memo}, network)
 			p.field("exchange", t.String())
 			p.verbatim("keys from", t.keys.source)
+			if r.Memo == "" && !network.NoMemo {
+				p.line()
+				p.prose("If the receiver asks for a memo or tag, the funds may be lost without it. Give it as --memo.", span{"NO MEMO.", red})
+			}
 		})
 		if err != nil {
 			return err

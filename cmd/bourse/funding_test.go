@@ -54,6 +54,10 @@ func TestAWithdrawalShowsWhereItGoesAndAsks(t *testing.T) {
 		assert.Equal(t, 12, declined.code)
 		assert.Regexp(t, `withdraw 25 XRP\naddress +rEb8TK3gBgk5auZkwc6sHnwrGVJH8DuaLh\nnetwork +XRP.*\nmemo +12345\nfee +[0-9.]+ XRP`, declined.err)
 
+		assert.Equal(t, 12, s.run("binance", line).code, "loopback asks too")
+		assert.NotContains(t, declined.err, "NO MEMO")
+		assert.Contains(t, s.answer("n\n", "binance", strings.TrimSuffix(line, " --memo 12345")).err, "NO MEMO")
+
 		unsure := s.answer("y\n", "binance", "withdraw usdt 25 TXYZ")
 		assert.Contains(t, unsure.err, "Give it as --network")
 		assert.NotContains(t, unsure.err, "[y/N]")
@@ -64,7 +68,7 @@ func TestAWithdrawalShowsWhereItGoesAndAsks(t *testing.T) {
 		assert.Equal(t, "12345", x.Withdrawals()[0].Memo)
 
 		require.NoError(t, x.Inject(sandbox.Fault{Kind: sandbox.DropReply, On: sandbox.Withdrawals}))
-		lost := s.run("binance", line, "--json").failure(t)
+		lost := s.run("binance", line, "--json", "--yes").failure(t)
 		assert.Equal(t, 10, lost.ExitCode)
 		assert.Contains(t, lost.Hint, "bourse export withdrawals XRP")
 		assert.Len(t, x.Withdrawals(), 2)
@@ -93,6 +97,7 @@ func TestAPortfolioValuesEveryWalletAndDropsNothing(t *testing.T) {
 		assert.Equal(t, []string{"trading BTC 1", "trading ETH 0.5 ETH/USDT BTC/USDT", "funding USDT 0.1 BTC/USDT", "trading ODD "}, rows)
 		assert.Equal(t, "1.6", got.Total.String())
 		assert.False(t, got.Complete)
+		assert.Equal(t, 2, s.run("okx", "portfolio --in nope").code)
 		assert.Contains(t, s.run("okx", "portfolio").ok(t), "Total 80000.00 USDT\nThat leaves out what has no price in USDT: ODD.")
 	})
 }

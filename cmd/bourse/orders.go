@@ -31,7 +31,7 @@ func (a *app) listCommand(name, none string, list func(*exchange.Client, context
 	var allMarkets bool
 	cmd := &cobra.Command{
 		Use:               name + " (SYMBOL | --all-markets)",
-		Args:              takes(0, 1),
+		Args:              takesMarket(1, &allMarkets),
 		ValidArgsFunction: a.completeSymbol,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			symbol, err := chosenSymbol(args, allMarkets)
@@ -62,6 +62,16 @@ func (a *app) listCommand(name, none string, list func(*exchange.Client, context
 
 func addAllMarketsFlag(cmd *cobra.Command, all *bool) {
 	cmd.Flags().BoolVar(all, "all-markets", false, "the whole account, in place of SYMBOL")
+}
+
+// takesMarket demands a first argument, unless all markets are asked for.
+func takesMarket(most int, allMarkets *bool) cobra.PositionalArgs {
+	return func(cmd *cobra.Command, args []string) error {
+		if len(args) == 0 && !*allMarkets {
+			return usagef("too few arguments: give a market, such as BTC/USDT, or --all-markets")
+		}
+		return takes(0, most)(cmd, args)
+	}
 }
 
 // chosenSymbol gives the first argument, or what stands for all markets.

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -109,6 +110,17 @@ func (a *app) portfolio(ctx context.Context, targets []*target, asset string) er
 	stop()
 	if err := ctx.Err(); err != nil {
 		return err
+	}
+	// One exchange of several may well lack the asset, and its holdings are then listed with no price.
+	lacking := 0
+	for i, err := range failures {
+		if errors.Is(err, errNotTraded) {
+			failures[i] = nil
+			lacking++
+		}
+	}
+	if lacking == len(targets) {
+		return advise(usagef("--in is %.40q, which no market trades", asset), `"bourse markets" lists the markets.`)
 	}
 	if len(targets) == 1 && len(holdings[0]) == 0 && failures[0] != nil {
 		return failures[0]

@@ -19,6 +19,8 @@ const (
 	valuePlaces = 24
 )
 
+var errNotTraded = errors.New("no market trades the asset to value in")
+
 // quote is an asset's price as a fraction, so that a value takes one division at most.
 type quote struct {
 	times, over decimal.Decimal
@@ -98,6 +100,9 @@ func priceAssets(ctx context.Context, client *exchange.Client, assets []string, 
 		return quotes, err
 	}
 	links, prices := mapMarkets(markets), make(map[string]decimal.Decimal)
+	if len(links[in]) == 0 {
+		return quotes, errNotTraded
+	}
 	for try := range maxRoutes {
 		chosen := make(map[string]route)
 		for _, asset := range assets {
