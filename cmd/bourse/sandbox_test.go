@@ -68,7 +68,7 @@ func TestCommandsControlARunningSandbox(t *testing.T) {
 func TestASavedAddressOpensKrakensWithdrawals(t *testing.T) {
 	file := writeFile(t, "sandbox.env", serve(t, "-e", "kraken"))
 	do := func(args ...string) result { return cli(t, append([]string{"--env-file", file}, args...)...) }
-	withdraw := []string{"withdraw", "usdt", "25", "TXYZ", "--network", "tron"}
+	withdraw := []string{"withdraw", "--yes", "usdt", "25", "TXYZ", "--network", "tron"}
 	assert.Equal(t, 2, do(withdraw...).code)
 
 	do("sandbox", "address", "usdt", "TXYZ", "--network", "Tron (TRC20)").ok(t)
