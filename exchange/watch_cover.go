@@ -12,8 +12,8 @@ import (
 // This file decides which markets to ask about, for a loop of the whole account where the provider's lists need a
 // symbol. Asking about all of them would take minutes.
 
-// pointedFor is how long a market is audited after a change of balances has pointed to it, unless it proves to be
-// traded.
+// pointedFor is how long a market's rows may take to show after a change of balances has pointed to it. It is audited
+// until an audit that began later than that has succeeded, and from then on only if it has proved to be traded.
 const pointedFor = 2 * time.Minute
 
 // marketSet holds markets by their Symbol. It is safe for concurrent use.
@@ -58,6 +58,8 @@ type balanceCover struct {
 	totals  map[string]decimal.Decimal
 	locked  map[string]decimal.Decimal
 	pointed map[string]pointedMarket
+	// audited is when the last audit that succeeded began.
+	audited time.Time
 	// moves counts the reads that found any change, also in what orders hold.
 	moves int
 }
@@ -95,12 +97,19 @@ func (b *balanceCover) read(ctx context.Context, c *Client, ever bool, markets m
 		}
 	}
 	for symbol, p := range b.pointed {
-		if ever || time.Now().Before(p.until) {
+		if ever || b.audited.Before(p.until) {
 			markets[symbol] = p.Market
 		}
 	}
 	c.streams.traded.copyTo(markets)
 	return nil
+}
+
+// noteAudited says that an audit which began at a time has read every market that it was given.
+func (b *balanceCover) noteAudited(began time.Time) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.audited = began
 }
 
 // compare takes the new balances, and gives the assets whose totals have changed. It needs b.mu.

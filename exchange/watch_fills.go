@@ -167,7 +167,12 @@ func (f *fillFeed) audit(ctx context.Context) error {
 	if len(loops) == 0 {
 		return nil
 	}
-	return f.read(ctx, loops, false, f.found)
+	began := time.Now()
+	if err := f.read(ctx, loops, false, f.found); err != nil {
+		return err
+	}
+	f.cover.noteAudited(began)
+	return nil
 }
 
 // read visits the fills that some loops may lack.

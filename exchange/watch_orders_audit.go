@@ -50,7 +50,12 @@ func (f *orderFeed) audit(ctx context.Context) error {
 	if len(r.loops) == 0 {
 		return nil
 	}
-	return r.run(ctx)
+	began := time.Now()
+	if err := r.run(ctx); err != nil {
+		return err
+	}
+	f.cover.noteAudited(began)
+	return nil
 }
 
 func (r *orderReading) run(ctx context.Context) error {
