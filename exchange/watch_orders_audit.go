@@ -24,7 +24,8 @@ const (
 	fewMarkets = 3
 	// sweepPerMarket spaces out the asking of every market, where there is no such list.
 	sweepPerMarket = time.Second
-	// forgottenAfter is how long an order that REST once showed must be missing from it to count as cancelled.
+	// forgottenAfter is how long an order that REST once showed must be missing from it to count as cancelled, where
+	// the provider does not say how long it keeps one. Where it does, a missing order is more likely a list that lags.
 	forgottenAfter = 3 * time.Second
 )
 
@@ -39,6 +40,8 @@ type orderReading struct {
 	events int
 	// shown has the open orders that the lists have shown, and the orders that have been looked up.
 	shown map[orderKey]bool
+	// listed is the provider's list of markets, once an order has been missing where Recovery.ActiveOnly is set.
+	listed []Market
 }
 
 func (f *orderFeed) listsEndedStops() bool {
@@ -309,16 +312,29 @@ func (r *orderReading) lookUp(ctx context.Context, key orderKey, scope string) e
 	case err == nil:
 		return r.take(ctx, o, scope)
 	case notFound(err) || errors.Is(err, ErrInvalid):
-		r.noteMissing(key)
+		hidden, err := r.hidesOrders(ctx, m)
+		if err != nil {
+			return err
+		}
+		r.noteMissing(key, hidden)
 		return r.flush()
 	}
 	delete(r.shown, key)
 	return err
 }
 
+// hidesOrders reports whether a market is suspended, on a provider whose lookups then find none of its orders.
+func (r *orderReading) hidesOrders(ctx context.Context, m *Market) (hidden bool, err error) {
+	c := r.feed.client
+	if c.info.Recovery.ActiveOnly && r.listed == nil {
+		r.listed, err = c.driver.Markets(ctx)
+	}
+	return slices.ContainsFunc(r.listed, func(now Market) bool { return now.ID == m.ID && !now.Active }), err
+}
+
 // noteMissing deals with an order that is not open and cannot be found. Some providers forget one that ended unfilled,
-// so after a time for REST to catch up it counts as cancelled.
-func (r *orderReading) noteMissing(key orderKey) {
+// so after a time for REST to catch up it counts as cancelled. That time starts again while its market hides it.
+func (r *orderReading) noteMissing(key orderKey, hidden bool) {
 	f := r.feed
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -327,9 +343,13 @@ func (r *orderReading) noteMissing(key orderKey) {
 		if k == nil || k.Status.Final() {
 			continue
 		}
+		if hidden {
+			k.missing = time.Time{}
+			continue
+		}
 		k.missing = sooner(k.missing, time.Now())
 		patience := listLag
-		if k.shown && k.Filled.IsZero() {
+		if k.shown && k.Filled.IsZero() && f.client.info.Recovery.Forgets == 0 {
 			patience = forgottenAfter
 		}
 		switch {
