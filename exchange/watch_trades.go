@@ -19,6 +19,8 @@ const (
 	rememberedTrades = 4096
 	// tradeLagTries is how often REST is asked for trades that it does not have yet, before they are given up.
 	tradeLagTries = 7
+	// resetMargin is how much later than the last a trade with a lower number must be, to show that the ids were reset.
+	resetMargin = 5 * time.Second
 )
 
 // tradeFollower gives each trade once, in order. Numbered trades show their own gaps and repeats. Others are told apart
@@ -77,7 +79,13 @@ func (f *tradeFollower) take(t Trade) error {
 		}
 	}
 	if f.anchored && n <= f.number {
-		return nil
+		wasReset := n > 0 && t.Time.Sub(f.last.Time) > resetMargin
+		if !wasReset {
+			return nil
+		}
+		if err := f.warnOfGap(f.last.Time, t.Time); err != nil {
+			return err
+		}
 	}
 	f.number = n
 	return f.give(t)
