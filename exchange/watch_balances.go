@@ -14,7 +14,7 @@ import (
 // taken. One from within it cannot be placed, so REST is asked.
 
 // balanceLag is how long after an event REST may still give the balance from before it.
-const balanceLag = time.Second
+const balanceLag = secondLook
 
 type balanceFeed struct {
 	accountFeed[*inbox[Balance]]
