@@ -35,6 +35,8 @@ type frameReader struct {
 	// sequence is that of the last frame of executions.
 	sequence int64
 	orders   map[string]*followedOrder
+	// filled has the ids of the latest orders that a fill has ended, oldest first.
+	filled []string
 }
 
 func newFrameReader(n *names) *frameReader {

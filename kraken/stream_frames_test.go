@@ -177,6 +177,11 @@ func TestFrames(t *testing.T) {
 		"after a gap the order is read, and the fill still given": {
 			[]string{executions(1, placedRow), executions(3, tradedRow), executions(4, canceledRow)},
 			"lost executions:; " + fillLine + "; changed XXBTZUSD O1; changed  O1"},
+		"an order that its last fill ended is not read when it is said to be filled": {
+			[]string{
+				executions(1, placedRow), executions(2, strings.NewReplacer("partially_", "", `"cum_qty":1`, `"cum_qty":2`).Replace(tradedRow)),
+				executions(3, strings.ReplaceAll(canceledRow, "canceled", "filled")),
+			}, fillLine + "; " + order("filled 2") + "; " + order("filled 2")},
 		"a new subscription counts from 1": {
 			[]string{executions(1), executions(2), subscribed, snapshot(placedRow), executions(2, canceledRow)},
 			"confirmed 3; " + order("canceled 0")},

@@ -16,8 +16,12 @@ import (
 	"github.com/bourse/bourse/exchange"
 )
 
-// maxFollowed bounds the orders of one connection, far above what any tier may have open.
-const maxFollowed = 100_000
+const (
+	// maxFollowed bounds the orders of one connection, far above what any tier may have open.
+	maxFollowed = 100_000
+	// keptFilled is how many of the orders that a fill has ended are still followed.
+	keptFilled = 256
+)
 
 // inSequence reports whether a frame of executions is new.
 func (f *frameReader) inSequence(sequence int64, sink exchange.StreamSink) bool {
@@ -188,13 +192,27 @@ func (f *frameReader) readExecution(snapshot bool, sink exchange.StreamSink) err
 
 	order := followed.merge(&x)
 	if order.Status.Final() {
-		delete(f.orders, order.ID)
+		f.retire(order.ID, isTrade)
 	}
 	// The Client reads the open orders over REST, whose rows are whole. A pending order's "new" follows at once.
 	if !snapshot && string(x.event) != "pending_new" {
 		sink.Order(order)
 	}
 	return nil
+}
+
+// retire forgets an order that has ended. One that a fill has ended stays a while, since an event "filled" may follow
+// with no symbol, for which the Client would have to read all the lists.
+func (f *frameReader) retire(id string, byFill bool) {
+	if !byFill {
+		delete(f.orders, id)
+		return
+	}
+	f.filled = append(f.filled, id)
+	if len(f.filled) > keptFilled {
+		delete(f.orders, f.filled[0])
+		f.filled = f.filled[1:]
+	}
 }
 
 // marketID is empty for a symbol that is no market that we can find.
