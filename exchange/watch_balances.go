@@ -141,7 +141,7 @@ func (f *balanceFeed) audit(ctx context.Context) error {
 	c := f.client
 	from, began := c.providerNow(ctx), time.Now()
 	var balances []Balance
-	err := insist(ctx, func() (err error) {
+	err := c.streams.accountReads.insist(ctx, func() (err error) {
 		balances, err = c.balances(ctx)
 		return err
 	})

@@ -146,7 +146,7 @@ func (f *bookFeed) report(phase context.Context, err error) {
 }
 
 func (f *bookFeed) read(ctx context.Context, depth int) (b OrderBook, err error) {
-	err = insist(ctx, func() error {
+	err = f.client.streams.marketReads.insist(ctx, func() error {
 		b, err = bounded(f.client.driver.OrderBook(ctx, *f.market, depth))
 		return err
 	})
@@ -269,7 +269,7 @@ func (f *bookFeed) fetchSnapshot(ctx context.Context, depth int) error {
 	depth = f.restDepth(max(100, depth+depth/2))
 	var snapshot OrderBook
 	var id int64
-	err := insist(ctx, func() (err error) {
+	err := f.client.streams.marketReads.insist(ctx, func() (err error) {
 		snapshot, id, err = d.BookSnapshot(ctx, *f.market, depth)
 		snapshot, err = bounded(snapshot, err)
 		return err

@@ -73,7 +73,7 @@ type pointedMarket struct {
 // ever set at any time.
 func (b *balanceCover) read(ctx context.Context, c *Client, ever bool, markets map[string]*Market) error {
 	var balances []Balance
-	err := insist(ctx, func() (err error) {
+	err := c.streams.accountReads.insist(ctx, func() (err error) {
 		balances, err = c.balances(ctx)
 		return err
 	})

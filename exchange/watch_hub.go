@@ -29,6 +29,8 @@ type streamHub struct {
 
 	traded marketSet
 	checks checkPacer
+
+	accountReads, marketReads standing
 }
 
 // address is what a channel's events bear.

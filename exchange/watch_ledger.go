@@ -174,7 +174,7 @@ var errNoneKeepingUp = errors.New("every loop has fallen behind")
 func (f *ledgerFeed[T, L]) readList(ctx context.Context, r ledgerReading[T, L]) error {
 	began := f.client.providerNow(ctx)
 	var from time.Time
-	err := insist(ctx, func() error {
+	err := f.client.streams.accountReads.insist(ctx, func() error {
 		var wanted bool
 		from, wanted = f.readFrom(r.loops, r.scope, r.own, began)
 		if !wanted {

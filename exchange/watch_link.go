@@ -14,7 +14,7 @@ import (
 // of three states:
 //
 //   - Connecting. A failure interrupts the channels that have no connection, and it tries again after a growing pause.
-//     A refusal ends them.
+//     A refusal ends them, as watch_refusal.go says.
 //   - Serving. It sends requests until the connection holds the channels that are wanted, and then waits for that to
 //     change. A connection that ends or fails a request interrupts its channels, and it is connecting again.
 //   - Handing over, after the provider's notice. It connects and serves as above while the old connection goes on
@@ -41,6 +41,7 @@ type link struct {
 
 	// These belong to the goroutine.
 	current, retiring *connection
+	standing          standing
 }
 
 // startLink needs the hub's lock.
@@ -60,7 +61,7 @@ func (l *link) run() {
 	}()
 	var pause backoff
 	for {
-		err := insist(l.ctx, l.connect)
+		err := l.standing.insist(l.ctx, l.connect)
 		if endsStream(err) {
 			l.refuseAll(err)
 			return
@@ -206,7 +207,8 @@ func (l *link) carryOut(work linkWork) error {
 
 // request subscribes to a batch. It halves one that is refused, to find the channels at fault.
 func (l *link) request(batch []*subscription) error {
-	err := l.current.session.Subscribe(l.ctx, channelsOf(batch))
+	// A driver may call REST for a token, and so meet a proxy's page.
+	err := l.standing.insist(l.ctx, func() error { return l.current.session.Subscribe(l.ctx, channelsOf(batch)) })
 	switch {
 	case err == nil:
 		return l.confirm(batch)

@@ -217,7 +217,7 @@ func (l *marketLoop[T]) onAlarm() error {
 }
 
 func (l *marketLoop[T]) read(ctx context.Context) (missed bool, err error) {
-	err = insist(ctx, func() error {
+	err = l.out.client.streams.marketReads.insist(ctx, func() error {
 		missed, err = l.follower.read(ctx)
 		return err
 	})

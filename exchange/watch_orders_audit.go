@@ -203,7 +203,7 @@ func (r *orderReading) sweepDue(moves int) bool {
 }
 
 func (c *Client) listForStream(ctx context.Context, symbol string, l lister) (orders []Order, err error) {
-	err = insist(ctx, func() error {
+	err = c.streams.accountReads.insist(ctx, func() error {
 		orders, err = c.listOrders(ctx, symbol, l)
 		return err
 	})
@@ -304,7 +304,7 @@ func (r *orderReading) lookUp(ctx context.Context, key orderKey, scope string) e
 	}
 	r.shown[key] = true
 	var o Order
-	err := insist(ctx, func() (err error) {
+	err := c.streams.accountReads.insist(ctx, func() (err error) {
 		o, err = c.order(ctx, m, key.id)
 		return err
 	})
@@ -327,7 +327,10 @@ func (r *orderReading) lookUp(ctx context.Context, key orderKey, scope string) e
 func (r *orderReading) hidesOrders(ctx context.Context, m *Market) (hidden bool, err error) {
 	c := r.feed.client
 	if c.info.Recovery.ActiveOnly && r.listed == nil {
-		r.listed, err = c.driver.Markets(ctx)
+		err = c.streams.marketReads.insist(ctx, func() (err error) {
+			r.listed, err = c.driver.Markets(ctx)
+			return err
+		})
 	}
 	return slices.ContainsFunc(r.listed, func(now Market) bool { return now.ID == m.ID && !now.Active }), err
 }

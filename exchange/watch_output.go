@@ -87,7 +87,7 @@ func (o *output[T]) stopped() error {
 func (o *output[T]) persist(isNews func() bool, read func() error) error {
 	var pause backoff
 	for first := true; ; first = false {
-		err := insist(o.ctx, read)
+		err := o.client.streams.marketReads.insist(o.ctx, read)
 		if err == nil || o.stopped() != nil || endsStream(err) {
 			return err
 		}
@@ -152,33 +152,6 @@ func (c *Client) loadedCatalog(ctx context.Context) (*catalog, error) {
 func (o *output[T]) calledAt() time.Time {
 	now := o.client.providerNow(o.ctx)
 	return now.Add(-o.client.since(o.called))
-}
-
-// endsStream reports whether trying again is of no use. A refusal that says when to try again is a passing one.
-func endsStream(err error) bool {
-	if e, ok := errors.AsType[*Error](err); ok && e.RetryAfter > 0 {
-		return false
-	}
-	return errors.Is(err, ErrAuth) || errors.Is(err, ErrPermission) || errors.Is(err, ErrInvalid) ||
-		errors.Is(err, errors.ErrUnsupported)
-}
-
-// insist repeats a read whose refusal has no code of the provider's. A proxy's page can look like that, and one such
-// page must neither end a stream nor pass for the word that an order is gone.
-func insist(ctx context.Context, read func() error) error {
-	const tries = 5
-	var pause backoff
-	for try := 1; ; try++ {
-		err := read()
-		e, ok := errors.AsType[*Error](err)
-		isBare := ok && e.Code == "" && e.Status >= 400 && (endsStream(err) || notFound(err))
-		if !isBare || try == tries {
-			return err
-		}
-		if err := flight.Sleep(ctx, pause.next()); err != nil {
-			return err
-		}
-	}
 }
 
 const (

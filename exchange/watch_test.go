@@ -70,7 +70,7 @@ func (p *pusher) Connect(_ context.Context, _ string, sink exchange.StreamSink) 
 func (p *pusher) Subscribe(_ context.Context, channels []exchange.Channel) error {
 	p.set(func() { p.requests = append(p.requests, "subscribe") })
 	if slices.ContainsFunc(channels, func(c exchange.Channel) bool { return c.Market == "BAD-USDT" }) {
-		return refusal(exchange.ErrInvalid)
+		return &exchange.Error{Kind: exchange.ErrInvalid}
 	}
 	return nil
 }
@@ -210,7 +210,7 @@ func TestARefusedChannelEndsOnlyItsOwnLoop(t *testing.T) {
 		good := transcribe(t, c.WatchTicker(t.Context(), "BTC/USDT"), lastText)
 		bad := transcribe(t, c.WatchTicker(t.Context(), "BAD/USDT"), lastText)
 		assert.Equal(t, []string{"1"}, good())
-		assert.Equal(t, []string{"fake: watch ticker: invalid request (HTTP 400)"}, bad())
+		assert.Equal(t, []string{"fake: watch ticker: invalid request"}, bad())
 	})
 }
 
