@@ -87,34 +87,3 @@ func (e *Engine) SeedMarket(name string, m exchange.Market, price, lot decimal.D
 }
 
 func steps(n int64, step decimal.Decimal) decimal.Decimal { return decimal.NewFromInt(n).Mul(step) }
-
-// past is the recipe for a market's seeded trades. Its price and lot are counted in steps.
-type past struct {
-	seed                  uint64
-	priceStep, amountStep decimal.Decimal
-	price, lot            int64
-	end                   time.Time
-}
-
-// trades walks back at random from the closing price, with a drift that turns slowly and a pull towards that price.
-func (p *past) trades(end time.Time) []*Trade {
-	const fine = 1000 // the walk moves in fractions of a step, so that a cheap coin is not all noise
-	random, stride := rand.New(rand.NewPCG(p.seed, 1)), p.price*fine/3000
-	trades, at := make([]*Trade, pastTrades), end.Truncate(pastGap)
-	var away, drift int64
-	for i := pastTrades - 1; i >= 0; i-- {
-		move := random.Int64N(2*stride+1) - stride
-		t := &Trade{
-			Side: exchange.Buy, Time: at, Price: steps(p.price+away/fine, p.priceStep),
-			Amount: steps(1+p.lot/100+random.Int64N(p.lot)*random.Int64N(100)/100, p.amountStep),
-		}
-		if move > 0 { // the price fell to this trade
-			t.Side = exchange.Sell
-		}
-		t.Cost = t.Amount.Mul(t.Price)
-		trades[i], at = t, at.Add(-pastGap)
-		drift += (random.Int64N(2*stride+1) - stride - drift) / 200
-		away += move + drift - away/4000
-	}
-	return trades
-}

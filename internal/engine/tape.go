@@ -60,11 +60,7 @@ func (e *Engine) tapeOf(symbol string) *tape {
 		return &tape{}
 	}
 	if p := m.tape.past; p != nil {
-		live := m.tape.trades.rows()
-		end := slices.MinFunc([]time.Time{p.end, e.now}, time.Time.Compare) // the clock may have been set back
-		if len(live) > 0 && live[0].Time.Before(end) {
-			end = live[0].Time
-		}
+		live, end := m.tape.trades.rows(), e.pastEnd(m)
 		m.tape = tape{seeded: m.tape.seeded}
 		m.tape.sums.byLength[0] = make(bars, 0, pastTrades+len(live))
 		for _, tr := range slices.Concat(p.trades(end), live) {
@@ -115,8 +111,17 @@ type Stats struct {
 func (e *Engine) Stats(symbol string) Stats {
 	e.lock()
 	defer e.unlock()
-	t := e.tapeOf(symbol)
-	s := Stats{Quote: e.quoteOf(symbol), Day: t.sums.since(e.now.Add(-Day))}
+	m, from := e.bySymbol[symbol], e.now.Add(-Day)
+	if m == nil {
+		return Stats{Day: Candle{Time: from}}
+	}
+	t := &m.tape
+	s := Stats{Quote: e.quoteOf(symbol), Day: t.sums.since(from)}
+	if t.past != nil {
+		var seeded Candle
+		seeded, s.LastTrade = e.pastSince(m, from)
+		s.Day = sum(from, slices.DeleteFunc([]Candle{seeded, s.Day}, func(c Candle) bool { return c.Trades == 0 }))
+	}
 	if n := t.trades.len(); n > 0 {
 		s.LastTrade = *t.trades.entries[n-1].row
 	}
