@@ -75,7 +75,9 @@ func (t Ticker) inBounds() bool {
 func (b OrderBook) inBounds() bool {
 	for _, side := range [...][]Level{b.Bids, b.Asks} {
 		for i := range side {
-			if num.Check(side[i].Price) != nil || num.Check(side[i].Amount) != nil {
+			l := &side[i]
+			small := num.Small(l.Price) && num.Small(l.Amount)
+			if !small && !inBounds(l.Price, l.Amount) {
 				return false
 			}
 		}

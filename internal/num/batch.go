@@ -57,6 +57,12 @@ func (b *Batch) Positive(coefficient int64, exp int32) decimal.Decimal {
 	return *(*decimal.Decimal)(unsafe.Pointer(&d))
 }
 
+// Small reports whether d surely passes Check. Unlike Check it is inlined, which counts for the levels of a deep book.
+func Small(d decimal.Decimal) bool {
+	l := (*layout)(unsafe.Pointer(&d))
+	return batchable && l.exp >= -MaxDigits && l.exp <= MaxDigits && l.value != nil && len(l.value.Bits()) <= 1
+}
+
 // word gives a coefficient that is not negative and fits one machine word. The library tells that only by counting digits.
 func word(d decimal.Decimal) (uint64, bool) {
 	if !batchable {

@@ -155,6 +155,9 @@ func Multiple(d, step decimal.Decimal) bool {
 func align(a, b decimal.Decimal) (x, y uint64, ok bool) {
 	x, xFits := word(a)
 	y, yFits := word(b)
+	if a.Exponent() == b.Exponent() {
+		return x, y, xFits && yFits
+	}
 	shift := int64(a.Exponent()) - int64(b.Exponent())
 	ok = xFits && yFits && max(shift, -shift) <= int64Digits
 	var high uint64
