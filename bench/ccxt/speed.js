@@ -41,6 +41,8 @@ serve({
   books: (calls, depth) => repeat(calls, () => client.fetchOrderBook('BTC/USDT', depth)),
 
   watch(stream) {
+    // ccxt would take each round's connection for a retry, and wait up to a minute before it.
+    delete client.options.ws?.backoffState;
     const own = round = { events: 0, frame: -1, awaited: Infinity };
     follow(own, stream).catch((error) => {
       if (!own.over) throw error;
