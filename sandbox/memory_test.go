@@ -25,7 +25,10 @@ func inBubble(t *testing.T, opts sandbox.Options, test func(*testing.T, *sandbox
 	})
 }
 
-func fetch(t *testing.T, s *sandbox.Server, provider, path string) (*http.Response, string) {
+// replyHead is the first line of a reply.
+type replyHead struct{ StatusCode, ProtoMajor int }
+
+func fetch(t *testing.T, s *sandbox.Server, provider, path string) (replyHead, string) {
 	t.Helper()
 	cfg := s.Config(provider)
 	reply, err := cfg.HTTPClient.Get(cfg.BaseURL + path)
@@ -33,7 +36,7 @@ func fetch(t *testing.T, s *sandbox.Server, provider, path string) (*http.Respon
 	defer reply.Body.Close()
 	body, err := io.ReadAll(reply.Body)
 	require.NoError(t, err)
-	return reply, string(body)
+	return replyHead{reply.StatusCode, reply.ProtoMajor}, string(body)
 }
 
 func TestInMemoryRunsOnFakeTime(t *testing.T) {

@@ -130,11 +130,11 @@ func failedGeneralCheck(r driverkit.Reply, code string) bool {
 }
 
 func matcherError(r driverkit.Reply, code, message string) *exchange.Error {
-	switch {
-	case code == codeDuplicate:
+	switch code {
+	case codeDuplicate:
 		// It is also said of an order that failed to be stored, so only a lookup can tell, and no repeat.
 		return &exchange.Error{Kind: exchange.ErrOutcomeUnknown, Code: code, Message: message}
-	case code == codeStarting, code == codeStopping, code == codeFeatureOff:
+	case codeStarting, codeStopping, codeFeatureOff:
 		// They come with a 5xx, but before the request is looked at.
 		return &exchange.Error{Kind: exchange.ErrUnavailable, Code: code, Message: message, NoEffect: true}
 	}

@@ -124,4 +124,3 @@ func (b *tab) look(name string) {
 		}
 	}
 }
-

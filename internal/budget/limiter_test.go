@@ -249,7 +249,9 @@ func TestADecayingCounterNeverOverflowsAndIsWellUsed(t *testing.T) {
 func crowd(t testing.TB, l *Limiter, n int) {
 	var wg sync.WaitGroup
 	for range n {
-		wg.Go(func() { assert.NoError(t, l.Wait(context.Background(), cost("a", 1, 100, time.Second, urgent.Reading))) })
+		wg.Go(func() {
+			assert.NoError(t, l.Wait(context.Background(), cost("a", 1, 100, time.Second, urgent.Reading)))
+		})
 	}
 	wg.Wait()
 }
