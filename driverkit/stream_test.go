@@ -140,6 +140,12 @@ func (s *socketStage) locked(change func()) {
 	change()
 }
 
+// server is the far end of the latest connection.
+func (s *socketStage) server() (peer *websocket.Conn) {
+	s.locked(func() { peer = s.peer })
+	return peer
+}
+
 func (s *socketStage) hear(event string)                   { s.locked(func() { s.heard = append(s.heard, event) }) }
 func (s *socketStage) Trade(_, _ []byte, t exchange.Trade) { s.hear(t.ID) }
 func (s *socketStage) Lost(_, _ []byte)                    { s.hear("lost") }
@@ -156,7 +162,7 @@ func (s *socketStage) events() (events []string) {
 func (s *socketStage) push(frames ...string) {
 	synctest.Wait()
 	for _, frame := range frames {
-		_ = s.peer.Write(context.Background(), websocket.MessageText, []byte(frame)) // the client may hang up midway
+		_ = s.server().Write(context.Background(), websocket.MessageText, []byte(frame)) // the client may hang up midway
 	}
 }
 
@@ -184,7 +190,7 @@ func TestARequestWaitsForAllItsOwnAnswers(t *testing.T) {
 	onSocket(t, func(t *testing.T, s *socketStage) {
 		s.answer = func([]string) []string { return []string{"ok 7", "ok 1", "data early"} }
 		session := s.open(driverkit.Socket{})
-		time.AfterFunc(3*time.Second, func() { _ = s.peer.Write(context.Background(), websocket.MessageText, []byte("ok 1")) })
+		time.AfterFunc(3*time.Second, func() { _ = s.server().Write(context.Background(), websocket.MessageText, []byte("ok 1")) })
 		began := time.Now()
 		require.NoError(t, session.Subscribe(t.Context(), twoChannels))
 		assert.Equal(t, 3*time.Second, time.Since(began))
@@ -249,7 +255,7 @@ func TestNoSecretLeavesASocketThoughTheServerEchoesIt(t *testing.T) {
 		_, again := s.dial(driverkit.Socket{}, wordProtocol{logsIn: true})
 		require.NoError(t, again)
 		synctest.Wait()
-		_ = s.peer.Close(4001, echo)
+		_ = s.server().Close(4001, echo)
 
 		all := fmt.Sprint(err, s.events(), told)
 		for _, op := range []string{"connect", "read frame", "log in", "disconnect", "4001"} {

@@ -163,7 +163,7 @@ func TestAPriceNamedTwiceIsAppliedInOrderAndABadChecksumIsAResync(t *testing.T) 
 		p.sendBids(sum("another"), "10 5")
 		p.sendBids(exchange.BookUpdate{}, "10 6")
 		assert.Equal(t, []string{"[{10 1} {9 1}]", "[{11 3} {10 1}]"}, given())
-		assert.Equal(t, []string{"subscribe", "unsubscribe", "subscribe"}, p.requests[:3])
+		p.set(func() { assert.Equal(t, []string{"subscribe", "unsubscribe", "subscribe"}, p.requests[:3]) })
 
 		p.sendBids(exchange.BookUpdate{Snapshot: true}, "12 1")
 		p.sendBids(exchange.BookUpdate{}, "13 1 12 -1")

@@ -37,6 +37,12 @@ func (s *memoryStore) setDown(down bool) {
 	s.down = down
 }
 
+func (s *memoryStore) roundsRun() int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.rounds
+}
+
 func (s *memoryStore) Run(round Round) (Answer, error) {
 	time.Sleep(s.distance)
 	defer time.Sleep(s.distance)
@@ -116,7 +122,7 @@ func TestADistantStoreLeavesNoBudgetIdle(t *testing.T) {
 			store := newMemoryStore(distance)
 			passed := load(20*time.Second, 500, 100, New(Options{Refuse: refuse, Store: store, FailClosed: true}))()
 			assert.Greater(t, len(passed), 20*90*95/100)
-			assert.Less(t, store.rounds, 200, "waiters share rounds")
+			assert.Less(t, store.roundsRun(), 200, "waiters share rounds")
 		})
 	}
 }
@@ -176,8 +182,8 @@ func TestABanMetInAnOutageIsSharedWithNoFurtherCall(t *testing.T) {
 		refusalOf(t, New(Options{Refuse: refuse, Store: store}).Wait(t.Context(), []Cost{{Bucket: "host"}}))
 
 		time.Sleep(time.Minute)
-		rounds := store.rounds
+		rounds := store.roundsRun()
 		time.Sleep(time.Hour)
-		assert.Equal(t, rounds, store.rounds, "an idle limiter leaves the store alone")
+		assert.Equal(t, rounds, store.roundsRun(), "an idle limiter leaves the store alone")
 	})
 }
