@@ -14,7 +14,7 @@ import (
 	"github.com/shopspring/decimal"
 
 	"github.com/bourse/bourse/auth"
-	"github.com/bourse/bourse/examples/driver/acme"
+	"github.com/bourse/bourse/examples/driver/internal/acme"
 	"github.com/bourse/bourse/exchange"
 )
 

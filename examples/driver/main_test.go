@@ -10,7 +10,7 @@ import (
 
 	"github.com/bourse/bourse/auth"
 	"github.com/bourse/bourse/driverkit/drivertest"
-	"github.com/bourse/bourse/examples/driver/acme"
+	"github.com/bourse/bourse/examples/driver/internal/acme"
 	"github.com/bourse/bourse/exchange"
 )
 
@@ -36,9 +36,9 @@ func TestTheDriver(t *testing.T) {
 }
 
 func TestTheManualShowsThisDriver(t *testing.T) {
-	code, err := os.ReadFile("acme/acme.go")
+	code, err := os.ReadFile("internal/acme/acme.go")
 	require.NoError(t, err)
 	page, err := os.ReadFile("../../docs/drivers.md")
 	require.NoError(t, err)
-	assert.True(t, strings.Contains(string(page), string(code)), "copy acme/acme.go into docs/drivers.md")
+	assert.True(t, strings.Contains(string(page), string(code)), "copy internal/acme/acme.go into docs/drivers.md")
 }

@@ -29,6 +29,14 @@ func main() {
 }
 `
 
+// botOutput is what the program in testdata/bot prints.
+const botOutput = `kraken 1 entry 0.001
+kraken-paper 1 entry 0.001
+coinbase 1 entry 0.001
+coinbase-paper 1 entry 0.001
+bybit 1 entry 0.001
+bybit-paper 1 entry 0.001`
+
 // TestItInstallsFromOutsideTheCheckout uses no network: the dependencies come from this machine's module cache.
 func TestItInstallsFromOutsideTheCheckout(t *testing.T) {
 	repo := t.TempDir()
@@ -68,6 +76,12 @@ func TestItInstallsFromOutsideTheCheckout(t *testing.T) {
 			required, err := os.ReadFile(filepath.Join(dir, "go.mod"))
 			require.NoError(t, err)
 			assert.Equal(t, 3, strings.Count(string(required), "github.com/"), "only Bourse, decimal and websocket:\n%s", required)
+
+			bot, err := os.ReadFile(filepath.Join("testdata", "bot", "main.go"))
+			require.NoError(t, err)
+			require.NoError(t, os.WriteFile(filepath.Join(dir, "main.go"), bot, 0o600))
+			run(t, dir, env, "go", "get", ".")
+			assert.Equal(t, botOutput, run(t, dir, env, "go", "run", "."))
 		})
 	}
 }
