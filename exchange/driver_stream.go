@@ -132,8 +132,9 @@ type BookUpdate struct {
 	// Time is zero if the provider does not say.
 	Time time.Time
 	// Check, if set, is given the best CheckDepth levels a side once the update is applied, and reports whether they
-	// match the provider's checksum. It must not keep or change them.
-	Check      func(bids, asks []Level) bool
+	// match the provider's checksum. They come best first, in plain digits, with or without trailing zeros. It must not
+	// keep or change them.
+	Check      func(bids, asks []LevelText) bool
 	CheckDepth int
 }
 

@@ -43,8 +43,8 @@ type bookFeed struct {
 
 	backlog      []BookUpdate
 	backlogBytes int
-	checked      [2]book.View
-	checkLevels  []Level
+
+	checkedBids, checkedAsks book.Speller[LevelText]
 
 	subscribed, down bool
 	// snapshotDue says that the channel has been asked for, and has yet to send its snapshot.
@@ -299,20 +299,11 @@ func (f *bookFeed) change(u *BookUpdate) (int, error) {
 		f.bids.Cut(f.channel.Depth)
 		f.asks.Cut(f.channel.Depth)
 	}
-	if u.Check != nil && !u.Check(f.top(u.CheckDepth)) {
+	if u.Check != nil && !u.Check(f.checkedBids.Top(&f.bids, u.CheckDepth), f.checkedAsks.Top(&f.asks, u.CheckDepth)) {
 		return 0, &Error{Kind: ErrBadResponse, Message: "the checksum does not match"}
 	}
 	f.id, f.time = u.Last, u.Time
 	return min(bidRank, askRank), nil
-}
-
-// top gives the best levels, which are valid until it is called again.
-func (f *bookFeed) top(depth int) (bids, asks []Level) {
-	f.checked[0].Refresh(&f.bids, depth)
-	f.checked[1].Refresh(&f.asks, depth)
-	f.checkLevels = appendView(appendView(f.checkLevels[:0], &f.checked[0]), &f.checked[1])
-	n := f.checked[0].Len()
-	return f.checkLevels[:n:n], f.checkLevels[n:]
 }
 
 func (f *bookFeed) wakeReaders(rank int) {

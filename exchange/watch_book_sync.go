@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/bourse/bourse/internal/book"
 	"github.com/bourse/bourse/internal/flight"
 	"github.com/bourse/bourse/internal/num"
 )
@@ -324,8 +325,7 @@ func (f *bookFeed) audit(ctx context.Context, depth int) {
 		return
 	}
 	f.during(ctx, func() {
-		bids, asks := f.top(depth)
-		same := sameLevels(bids, bestFirst(rest.Bids, -1, depth)) && sameLevels(asks, bestFirst(rest.Asks, 1, depth))
+		same := hasTop(&f.bids, bestFirst(rest.Bids, -1, depth), depth) && hasTop(&f.asks, bestFirst(rest.Asks, 1, depth), depth)
 		if !same && !f.heard {
 			f.fallOutOfStep("the channel is silent, and REST shows another book")
 			f.resubscribe()
@@ -333,8 +333,11 @@ func (f *bookFeed) audit(ctx context.Context, depth int) {
 	})
 }
 
-func sameLevels(a, b []Level) bool {
-	return slices.EqualFunc(a, b, func(x, y Level) bool {
+// hasTop reports whether these are the best depth levels of a side.
+func hasTop(side *book.Side, levels []Level, depth int) bool {
+	var top book.View
+	top.Refresh(side, depth)
+	return slices.EqualFunc(appendView(nil, &top), levels, func(x, y Level) bool {
 		return num.Cmp(x.Price, y.Price) == 0 && num.Cmp(x.Amount, y.Amount) == 0
 	})
 }

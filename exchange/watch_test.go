@@ -156,7 +156,7 @@ func TestAPriceNamedTwiceIsAppliedInOrderAndABadChecksumIsAResync(t *testing.T) 
 		given := transcribe(t, c.WatchBook(t.Context(), "BTC/USDT", 2), bidsText)
 		require.Empty(t, given())
 		sum := func(want string) exchange.BookUpdate {
-			return exchange.BookUpdate{CheckDepth: 10, Check: func(bids, _ []exchange.Level) bool { return fmt.Sprint(bids) == want }}
+			return exchange.BookUpdate{CheckDepth: 10, Check: func(bids, _ []exchange.LevelText) bool { return fmt.Sprintf("%s", bids) == want }}
 		}
 		p.sendBids(exchange.BookUpdate{Snapshot: true}, "10 1 9 1")
 		p.sendBids(sum("[{11 3} {10 1}]"), "11 2 11 0 11 3")

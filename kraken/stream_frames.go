@@ -278,36 +278,39 @@ func (f *frameReader) placesOf(symbol []byte) places {
 }
 
 // matchesChecksum also tries the frame's own places, since Kraken can change a pair's while our list still has the old.
-func (f *frameReader) matchesChecksum(bids, asks []exchange.Level) bool {
+func (f *frameReader) matchesChecksum(bids, asks []exchange.LevelText) bool {
 	return f.sum(bids, asks, f.listed) == f.checksum || (f.shown != f.listed && f.sum(bids, asks, f.shown) == f.checksum)
 }
 
-func (f *frameReader) sum(bids, asks []exchange.Level, p places) uint32 {
-	f.text = f.text[:0]
-	for _, side := range [][]exchange.Level{asks, bids} {
+func (f *frameReader) sum(bids, asks []exchange.LevelText, p places) uint32 {
+	text := f.text[:0]
+	for _, side := range [][]exchange.LevelText{asks, bids} {
 		for _, level := range side {
-			f.text = appendDigits(f.text, level.Price, p.price)
-			f.text = appendDigits(f.text, level.Amount, p.amount)
+			text = appendDigits(text, level.Price, p.price)
+			text = appendDigits(text, level.Amount, p.amount)
 		}
 	}
-	return crc32.ChecksumIEEE(f.text)
+	f.text = text
+	return crc32.ChecksumIEEE(text)
 }
 
-// appendDigits spells a number with so many places, but without its point and its leading zeros.
-func appendDigits(dst []byte, d decimal.Decimal, places int) []byte {
-	const int64Digits = 18
-	// As a rule Kraken has sent the number with just these places, and its digits are then the coefficient's.
-	if int(d.Exponent()) == -places && d.Sign() > 0 && d.NumDigits() <= int64Digits {
-		return strconv.AppendInt(dst, d.CoefficientInt64(), 10)
+// appendDigits spells a positive number with so many places, but without its point and its leading zeros.
+func appendDigits(dst, number []byte, places int) []byte {
+	start, has := len(dst), 0
+	for i, c := range number {
+		if c == '.' {
+			has = len(number) - i - 1
+		} else if c != '0' || len(dst) > start {
+			dst = append(dst, c)
+		}
 	}
-	start := len(dst)
-	dst = driverkit.AppendDecimal(dst, d)
-	whole, fraction, _ := bytes.Cut(dst[start:], []byte("."))
-	dst = append(dst[:start+len(whole)], fraction...)
-	for range places - len(fraction) {
+	for ; has < places; has++ {
 		dst = append(dst, '0')
 	}
-	return append(dst[:start], bytes.TrimLeft(dst[start:], "0")...)
+	for ; has > places && dst[len(dst)-1] == '0'; has-- {
+		dst = dst[:len(dst)-1]
+	}
+	return dst
 }
 
 func (f *frameReader) readTicker(name []byte, sink exchange.StreamSink) error {

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/shopspring/decimal"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
@@ -86,23 +87,25 @@ func TestRecordedFrames(t *testing.T) {
 	})
 }
 
-// plainBook keeps a book of depth 10 in the simplest way, and notes the verdict of each checksum.
+// plainBook keeps a book of depth 10 in the simplest way, and notes the verdict of each checksum. It spells prices with
+// fewer places than Kraken does, and amounts with more.
 type plainBook struct {
 	testkit.Transcript
-	bids, asks []exchange.Level
+	bids, asks []exchange.LevelText
 	verdicts   []bool
 }
 
 func (b *plainBook) Book(_, _ []byte, u *exchange.BookUpdate) {
-	apply := func(side []exchange.Level, changes []exchange.LevelText, worse int) []exchange.Level {
+	number := func(text []byte) decimal.Decimal { return testkit.Dec(string(text)) }
+	apply := func(side, changes []exchange.LevelText, worse int) []exchange.LevelText {
 		for _, change := range changes {
-			level := exchange.Level{Price: testkit.Dec(string(change.Price)), Amount: testkit.Dec(string(change.Amount))}
-			side = slices.DeleteFunc(side, func(l exchange.Level) bool { return l.Price.Equal(level.Price) })
-			if !level.Amount.IsZero() {
-				side = append(side, level)
+			price, amount := number(change.Price), number(change.Amount)
+			side = slices.DeleteFunc(side, func(l exchange.LevelText) bool { return number(l.Price).Equal(price) })
+			if !amount.IsZero() {
+				side = append(side, exchange.LevelText{Price: []byte(price.String()), Amount: []byte(amount.StringFixed(12))})
 			}
 		}
-		slices.SortFunc(side, func(a, b exchange.Level) int { return worse * a.Price.Cmp(b.Price) })
+		slices.SortFunc(side, func(a, b exchange.LevelText) int { return worse * number(a.Price).Cmp(number(b.Price)) })
 		return side[:min(len(side), u.CheckDepth)]
 	}
 	b.bids, b.asks = apply(b.bids, u.Bids, -1), apply(b.asks, u.Asks, +1)
@@ -208,7 +211,7 @@ func TestFrames(t *testing.T) {
 // deaf drops each event, once it has had a book's checksum worked out.
 type deaf struct {
 	exchange.StreamSink
-	levels []exchange.Level
+	levels []exchange.LevelText
 }
 
 func (d deaf) Book(_, _ []byte, u *exchange.BookUpdate) { u.Check(d.levels, d.levels) }
@@ -217,8 +220,8 @@ func (deaf) Trade(_, _ []byte, _ exchange.Trade)        {}
 func (deaf) Candle(_, _ []byte, _ exchange.Candle)      {}
 
 func TestAMarketFrameTakesFewAllocations(t *testing.T) {
-	level := exchange.Level{Price: testkit.Dec("45283.5"), Amount: testkit.Dec("1.54582015")}
-	var sink exchange.StreamSink = deaf{levels: slices.Repeat([]exchange.Level{level}, checkedLevels)}
+	level := exchange.LevelText{Price: []byte("45283.5"), Amount: []byte("1.54582015")}
+	var sink exchange.StreamSink = deaf{levels: slices.Repeat([]exchange.LevelText{level}, checkedLevels)}
 	for frame, most := range map[string]float64{
 		bookFrame("update", `{"price":0.5,"qty":1.5},{"price":0.6,"qty":0}`, `{"price":100,"qty":2.5}`, ""): 0,
 		strings.Replace(tradeFrame, "1e-2", "0.01", 1):                                                      2,

@@ -3,6 +3,7 @@ package book_test
 import (
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"testing"
@@ -29,11 +30,25 @@ func shown(v *book.View) (levels []string) {
 	return levels
 }
 
+// spelt gives levels as shown does, once it has checked that they are in plain digits.
+func spelt(t require.TestingT, texts []book.Text) (levels []string) {
+	plain := func(text []byte) string {
+		require.Regexp(t, plainDigits, string(text))
+		return decimal.RequireFromString(string(text)).String()
+	}
+	for _, l := range texts {
+		levels = append(levels, plain(l.Price)+" "+plain(l.Amount))
+	}
+	return levels
+}
+
+var plainDigits = regexp.MustCompile(`^(0|[1-9]\d*)(\.\d+)?$`)
+
 // spelling draws one of few numbers, in any of the ways that it can be written, also past what a word holds.
 func spelling(least int) *rapid.Generator[string] {
 	return rapid.Custom(func(t *rapid.T) string {
 		n := rapid.IntRange(least, 60).Draw(t, "number")
-		forms := []string{"%d", "%d.0", "%d.00000000", "%d.5", "%d.50", "%de-1", "%d.000000000000000000000", "%d.0000000000000000000007", "%d0000000000000000000"}
+		forms := []string{"%d", "%d.0", "%d.00000000", "%d.5", "%d.50", "%de-1", ".000000000000000%02d", "%d.000000000000000000000", "%d.0000000000000000000007", "%d0000000000000000000"}
 		return fmt.Sprintf(rapid.SampledFrom(forms).Draw(t, "form"), n)
 	})
 }
@@ -51,6 +66,7 @@ func TestASideAgreesWithAPlainMap(t *testing.T) {
 				return decimal.RequireFromString(b).Cmp(decimal.RequireFromString(a))
 			})
 		}
+		var speller book.Speller[book.Text]
 		var before []string
 		for range 12 {
 			var changes []string
@@ -78,6 +94,7 @@ func TestASideAgreesWithAPlainMap(t *testing.T) {
 
 			changed := view.Refresh(&side, depth)
 			require.Equal(t, want, shown(&view))
+			require.Equal(t, want, spelt(t, speller.Top(&side, depth)))
 			require.Equal(t, !slices.Equal(before, want), changed)
 			require.True(t, !changed || rank < depth, "a reader would not have been woken")
 			before = want

@@ -251,9 +251,11 @@ func (s *scanner) oneOf(set string) bool {
 }
 
 func (s *scanner) digits() bool {
-	start := s.pos
-	for s.pos < len(s.data) && s.data[s.pos]-'0' <= 9 {
-		s.pos++
+	// The position is kept in a local variable, which stays in a register.
+	start, end := s.pos, s.pos
+	for end < len(s.data) && s.data[end]-'0' <= 9 {
+		end++
 	}
-	return s.pos > start
+	s.pos = end
+	return end > start
 }
