@@ -4,12 +4,10 @@ import (
 	"context"
 	"crypto"
 	"crypto/ed25519"
-	"crypto/hmac"
 	"crypto/rsa"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
-	"hash"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -111,18 +109,7 @@ func newScheme(secret string) (scheme, error) {
 	}, nil
 }
 
-// hmacScheme reuses keyed states, as setting one up costs as much as the signature.
 func hmacScheme(secret string) scheme {
-	type state struct {
-		mac hash.Hash
-		sum [sha256.Size]byte
-	}
-	states := sync.Pool{New: func() any { return &state{mac: hmac.New(sha256.New, []byte(secret))} }}
-	return func(dst, payload []byte) ([]byte, error) {
-		s := states.Get().(*state)
-		defer states.Put(s)
-		s.mac.Reset()
-		s.mac.Write(payload)
-		return hex.AppendEncode(dst, s.mac.Sum(s.sum[:0])), nil
-	}
+	sign := driverkit.HMAC(sha256.New, []byte(secret), hex.AppendEncode)
+	return func(dst, payload []byte) ([]byte, error) { return sign(dst, payload), nil }
 }

@@ -77,6 +77,24 @@ func amendment(m exchange.Market, r exchange.OrderRequest) orderBody {
 // receipt is Bybit's whole answer to a write: it only acknowledges.
 type receipt struct{ reference }
 
+// DecodeJSON spares each order the two passes of encoding/json.
+func (r *receipt) DecodeJSON(data []byte) error {
+	*r = receipt{}
+	var s driverkit.Scanner
+	s.Reset(data)
+	for key := range s.Members() {
+		switch string(key) {
+		case "symbol":
+			r.Market = string(s.Text())
+		case "orderId":
+			r.ID = string(s.Text())
+		case "orderLinkId":
+			r.ClientID = string(s.Text())
+		}
+	}
+	return s.Err()
+}
+
 func (r receipt) Validate() error {
 	if r.ID == "" {
 		return errors.New("the reply names no order")

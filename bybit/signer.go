@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto"
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
@@ -85,9 +84,6 @@ func newScheme(secret string) (scheme, error) {
 }
 
 func hmacScheme(secret []byte) scheme {
-	return func(text []byte) (string, error) {
-		mac := hmac.New(sha256.New, secret)
-		mac.Write(text)
-		return hex.EncodeToString(mac.Sum(nil)), nil
-	}
+	sign := driverkit.HMAC(sha256.New, secret, hex.AppendEncode)
+	return func(text []byte) (string, error) { return string(sign(nil, text)), nil }
 }

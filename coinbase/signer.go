@@ -9,6 +9,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/hex"
+	"strconv"
 	"strings"
 	"time"
 
@@ -26,21 +27,6 @@ const tokenLife = 2 * time.Minute
 // A request with no Method gets the token that a socket's subscription carries.
 func NewSigner(c auth.Credentials) auth.Signer { return Provider().Signer(c) }
 
-type tokenHeader struct {
-	Algorithm string `json:"alg"`
-	Key       string `json:"kid"`
-	Nonce     string `json:"nonce"`
-	Type      string `json:"typ"`
-}
-
-type tokenClaims struct {
-	Subject   string `json:"sub"`
-	Issuer    string `json:"iss"`
-	NotBefore int64  `json:"nbf"`
-	Expires   int64  `json:"exp"`
-	URI       string `json:"uri,omitempty"`
-}
-
 func newSigner(c auth.Credentials) (auth.Signer, error) {
 	c, err := plainCredentials(c)
 	if err != nil {
@@ -56,18 +42,33 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 	}
 	algorithm, sign := schemeOf(key)
 
+	// The JSON of a token is put together by hand, since all but its nonce, its times and its URI is the same each time.
+	name := string(driverkit.JSON(c.Key))
+	headerStart := `{"alg":"` + algorithm + `","kid":` + name + `,"nonce":"`
+	claimsStart := `{"sub":` + name + `,"iss":"cdp","nbf":`
+
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
 		var nonce [16]byte
 		_, _ = rand.Read(nonce[:]) // it cannot fail
-		header := tokenHeader{Algorithm: algorithm, Key: c.Key, Nonce: hex.EncodeToString(nonce[:]), Type: "JWT"}
-		claims := tokenClaims{Subject: c.Key, Issuer: "cdp", NotBefore: r.Time.Unix(), Expires: r.Time.Add(tokenLife).Unix()}
-		if r.Method != "" {
-			claims.URI = strings.ToUpper(r.Method) + " " + r.Host + r.Path
-		}
+		header := append(make([]byte, 0, 256), headerStart...)
+		header = hex.AppendEncode(header, nonce[:])
+		header = append(header, `","typ":"JWT"}`...)
 
+		claims := append(make([]byte, 0, 320), claimsStart...)
+		claims = strconv.AppendInt(claims, r.Time.Unix(), 10)
+		claims = append(claims, `,"exp":`...)
+		claims = strconv.AppendInt(claims, r.Time.Add(tokenLife).Unix(), 10)
+		if r.Method != "" {
+			claims = append(claims, `,"uri":`...)
+			claims = append(claims, driverkit.JSON(strings.ToUpper(r.Method)+" "+r.Host+r.Path)...)
+		}
+		claims = append(claims, '}')
+
+		const signatureRoom = 96
 		encode := base64.RawURLEncoding.AppendEncode
-		token := encode(make([]byte, 0, 1024), driverkit.JSON(header))
-		token = encode(append(token, '.'), driverkit.JSON(claims))
+		token := make([]byte, 0, base64.RawURLEncoding.EncodedLen(len(header)+len(claims))+signatureRoom)
+		token = encode(token, header)
+		token = encode(append(token, '.'), claims)
 		r.Signed(token)
 		signature, err := sign(token)
 		if err != nil {

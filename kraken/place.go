@@ -177,12 +177,36 @@ func (d *driver) accepted(id string, m *exchange.Market) exchange.Order {
 }
 
 type receipt struct {
-	IDs     []string `json:"txid"`
-	Summary summary  `json:"descr"`
+	ID      string
+	IDs     int // how many it names
+	Summary summary
+}
+
+// DecodeJSON spares each order the two passes of encoding/json.
+func (r *receipt) DecodeJSON(data []byte) error {
+	*r = receipt{}
+	var s driverkit.Scanner
+	s.Reset(data)
+	for key := range s.Members() {
+		switch {
+		case string(key) == "txid":
+			for range s.Elements() {
+				r.ID = string(s.Text())
+				r.IDs++
+			}
+		case string(key) == "descr" && s.Peek() == '{':
+			for key := range s.Members() {
+				if string(key) == "order" {
+					r.Summary.Text = string(s.Text())
+				}
+			}
+		}
+	}
+	return s.Err()
 }
 
 func (r receipt) Validate() error {
-	if len(r.IDs) != 1 {
+	if r.IDs != 1 {
 		return errors.New("the reply does not name one order")
 	}
 	return nil
@@ -203,7 +227,7 @@ func (d *driver) PlaceOrder(ctx context.Context, m exchange.Market, p exchange.P
 	if d.contradicts(reply.Summary, &m, &p.OrderRequest) {
 		return exchange.Order{}, strayReply()
 	}
-	return d.accepted(reply.IDs[0], &m), nil
+	return d.accepted(reply.ID, &m), nil
 }
 
 func (d *driver) CheckStop(_ exchange.Market, r exchange.OrderRequest) error {

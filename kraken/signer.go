@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"context"
-	"crypto/hmac"
 	"crypto/sha256"
 	"crypto/sha512"
 	"encoding/base64"
@@ -36,6 +35,7 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 	if err != nil {
 		return nil, errors.New(`the Secret is not Base64: give the whole "private key" that Kraken showed beside the API key`)
 	}
+	sign := driverkit.HMAC(sha512.New, secret, base64.StdEncoding.AppendEncode)
 	var issued nonces
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
 		isJSON := isObject(r.Body)
@@ -51,10 +51,9 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		hashed := append([]byte(nonce), r.Body...)
 		r.Signed([]byte(r.Path), []byte(" + SHA256("), hashed, []byte(")"))
 		digest := sha256.Sum256(hashed)
-		mac := hmac.New(sha512.New, secret)
-		mac.Write(append([]byte(r.Path), digest[:]...))
+		signature := sign(nil, append([]byte(r.Path), digest[:]...))
 		r.SetHeader("Api-Key", c.Key)
-		r.SetHeader("Api-Sign", base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+		r.SetHeader("Api-Sign", string(signature))
 		return nil
 	}), nil
 }

@@ -3,7 +3,6 @@ package okx
 import (
 	"cmp"
 	"context"
-	"crypto/hmac"
 	"crypto/sha256"
 	"encoding/base64"
 	"errors"
@@ -34,13 +33,15 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 	if err == nil && c.Passphrase == "" {
 		err = errors.New("the credentials have no Passphrase: give the one that was chosen when the key was made")
 	}
-	secret := []byte(c.Secret)
+	sign := driverkit.HMAC(sha256.New, []byte(c.Secret), base64.StdEncoding.AppendEncode)
 	return auth.SignerFunc(func(_ context.Context, r *auth.Request) error {
 		timestamp := r.Time.UTC().Format("2006-01-02T15:04:05.000Z")
 		if r.Path == loginPath {
 			timestamp = strconv.FormatInt(r.Time.Unix(), 10)
 		}
-		signed := append(make([]byte, 0, 512), timestamp...)
+		// The signature is built behind the text, in the same memory.
+		const room = 96
+		signed := append(make([]byte, 0, len(r.Path)+len(r.Query)+len(r.Body)+room), timestamp...)
 		signed = append(signed, strings.ToUpper(r.Method)...)
 		signed = append(signed, r.Path...)
 		if r.Query != "" {
@@ -48,13 +49,11 @@ func newSigner(c auth.Credentials) (auth.Signer, error) {
 		}
 		signed = append(signed, r.Body...)
 		r.Signed(signed)
-		mac := hmac.New(sha256.New, secret)
-		mac.Write(signed)
 
 		r.SetHeader(keyHeader, c.Key)
 		r.SetHeader(passphraseHeader, c.Passphrase)
 		r.SetHeader(timestampHeader, timestamp)
-		r.SetHeader(signatureHeader, base64.StdEncoding.EncodeToString(mac.Sum(nil)))
+		r.SetHeader(signatureHeader, string(sign(signed[len(signed):], signed)))
 		return nil
 	}), err
 }

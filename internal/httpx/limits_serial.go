@@ -51,6 +51,10 @@ func (c *Client) takeTurn(ctx context.Context, k *call) (*turn, *exchange.Error)
 		return nil, nil
 	}
 	s := &c.limits.serial
+	class, _ := k.class(ctx)
+	if t := s.takeIfFree(class, k.writes); t != nil {
+		return t, nil
+	}
 	timeout := time.NewTimer(c.patience(k))
 	defer timeout.Stop()
 	for {
@@ -71,6 +75,17 @@ func (c *Client) takeTurn(ctx context.Context, k *call) (*turn, *exchange.Error)
 				"signed calls go one at a time here, and too many were ahead: make fewer at once, or use several keys")
 		}
 	}
+}
+
+// takeIfFree gives the turn at once if nobody has it, which needs no timer and no channel. Nobody is waiting then.
+func (s *serial) takeIfFree(class urgent.Class, writes bool) *turn {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.holder != nil {
+		return nil
+	}
+	s.holder = &turn{class: class, writes: writes, since: time.Now()}
+	return s.holder
 }
 
 func (s *serial) join(t *turn) {
