@@ -160,6 +160,8 @@ func TestPublishedWeights(t *testing.T) {
 
 func TestUsageHeadersCorrectTheLimiter(t *testing.T) {
 	c, m := setupWith(t, func(cfg *exchange.Config) { cfg.Limiter = nil })
+	// The count starts afresh with each of Binance's minutes, so this one has only just begun.
+	m.Reply(dialect.Clock, dialect.Time(time.Now().Truncate(time.Minute).Add(5*time.Second)))
 	m.Handle(dialect.Place, func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("x-mbx-used-weight-1m", "5990")
 		fmt.Fprint(w, dialect.Receipt(m.Last(dialect.Place)))

@@ -180,29 +180,31 @@ func TestTheDefaultLimiterStaysWithinTheProvidersLimits(t *testing.T) {
 	for _, name := range exchanges {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s := newStage(t, name, sandbox.Options{RateLimits: true})
-			var refused, sent atomic.Int64
-			s.reopen(t, func(cfg *exchange.Config) {
-				cfg.Limiter, cfg.Observe = nil, func(_ context.Context, e exchange.Event) {
-					if e.Status != 0 && errors.Is(e.Err, exchange.ErrRateLimited) {
-						refused.Add(1)
-					}
-				}
-			})
-			s.place(t, resting())
-			ctx, cancel := context.WithTimeout(t.Context(), 900*time.Millisecond)
-			defer cancel()
-			var wg sync.WaitGroup
-			for range 150 {
-				wg.Go(func() {
-					if second(s.PlaceOrder(ctx, filling())) == nil {
-						sent.Add(1)
+			// On the real clock a fixed window could end meanwhile, and make room for all the orders.
+			inBubble(t, name, sandbox.Options{RateLimits: true}, func(t *testing.T, s *stage) {
+				var refused, sent atomic.Int64
+				s.reopen(t, func(cfg *exchange.Config) {
+					cfg.Limiter, cfg.Observe = nil, func(_ context.Context, e exchange.Event) {
+						if e.Status != 0 && errors.Is(e.Err, exchange.ErrRateLimited) {
+							refused.Add(1)
+						}
 					}
 				})
-			}
-			wg.Wait()
-			assert.Zero(t, refused.Load())
-			assert.Less(t, sent.Load(), int64(150))
+				s.place(t, resting())
+				ctx, cancel := context.WithTimeout(t.Context(), 900*time.Millisecond)
+				defer cancel()
+				var wg sync.WaitGroup
+				for range 150 {
+					wg.Go(func() {
+						if second(s.PlaceOrder(ctx, filling())) == nil {
+							sent.Add(1)
+						}
+					})
+				}
+				wg.Wait()
+				assert.Zero(t, refused.Load())
+				assert.Less(t, sent.Load(), int64(150))
+			})
 		})
 	}
 }
