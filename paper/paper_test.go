@@ -55,6 +55,10 @@ func eachExchange(t *testing.T, test func(t *testing.T, name string)) {
 
 func TestPaperPassesTheDriversSuite(t *testing.T) {
 	eachExchange(t, func(t *testing.T, name string) {
+		// Binance pushes its trades, and CoinEx's are polled.
+		if !testkit.Thorough && name != "binance" && name != "coinex" {
+			t.Skip("the other exchanges are tried under the integration tag")
+		}
 		drivertest.Run(t, drivertest.Harness{
 			Symbol: symbol, InMemory: true, Simulated: true,
 			Open: func(cfg exchange.Config) (*exchange.Client, error) {

@@ -128,6 +128,9 @@ func TestReadersNeverHoldUpAnOrder(t *testing.T) {
 	for name, readers := range map[string]int{"one reader": 1, "500 readers": 500} {
 		t.Run(name, func(t *testing.T) {
 			underLimits(t, func(t *testing.T, s *limitedStage) {
+				if !testkit.Thorough && !s.Supports(exchange.FeatureStreamBook) {
+					t.Skip("the exchanges that no longer trade are tried under the integration tag")
+				}
 				defer s.readFlatOut(t, readers)()
 				// Where budgets are counted by the second, a few orders see as many windows as sixty do elsewhere.
 				for i := 0; i < 60 && (i < 2 || s.requests.Load() < 2000); i++ {

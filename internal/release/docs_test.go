@@ -1,8 +1,14 @@
 package release
 
 import (
-	"encoding/json"
 	"fmt"
+	"go/ast"
+	"go/importer"
+	"go/parser"
+	"go/token"
+	"go/types"
+	"io"
+	"maps"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -70,26 +76,38 @@ func TestTheMapOfMethodsHasEveryOne(t *testing.T) {
 	}
 }
 
+// The programs are type-checked in this process, against the compiled library. The compiler would take a second for each.
 func TestTheCodeInTheManualCompiles(t *testing.T) {
-	dir := t.TempDir()
-	overlay := struct{ Replace map[string]string }{make(map[string]string)}
-	// Unlike go build, this compiles the programs and does not link them, which is most of the time.
-	args := []string{"go", "list", "-overlay", filepath.Join(dir, "overlay.json"), "-export"}
+	positions := token.NewFileSet()
+	packages := make(map[string][]*ast.File)
+	imports := make(map[string]bool)
 	for path, text := range manual(t) {
 		for i, files := range programs(text) {
-			name := fmt.Sprintf("%s-%d", strings.TrimSuffix(filepath.Base(path), ".md"), i+1)
+			name := fmt.Sprintf("%s, program %d", filepath.Base(path), i+1)
 			for file, code := range files {
-				written := filepath.Join(dir, name+"-"+file)
-				require.NoError(t, os.WriteFile(written, []byte(code), 0o600))
-				overlay.Replace[testkit.Path("docs", name, file)] = written
+				parsed, err := parser.ParseFile(positions, name+", "+file, code, 0)
+				require.NoError(t, err)
+				packages[name] = append(packages[name], parsed)
+				for _, spec := range parsed.Imports {
+					imports[strings.Trim(spec.Path.Value, `"`)] = true
+				}
 			}
-			args = append(args, "./docs/"+name)
 		}
 	}
-	require.Greater(t, len(overlay.Replace), 5)
-	data, _ := json.Marshal(overlay)
-	require.NoError(t, os.WriteFile(args[3], data, 0o600))
-	run(t, testkit.Path(), nil, args...)
+	require.Greater(t, len(packages), 5)
+
+	list := slices.AppendSeq([]string{"go", "list", "-export", "-f", "{{.ImportPath}} {{.Export}}"}, maps.Keys(imports))
+	compiled := make(map[string]string)
+	for line := range strings.SplitSeq(run(t, testkit.Path(), nil, list...), "\n") {
+		path, file, _ := strings.Cut(line, " ")
+		compiled[path] = file
+	}
+	open := func(path string) (io.ReadCloser, error) { return os.Open(compiled[path]) }
+	checker := types.Config{Importer: importer.ForCompiler(positions, "gc", open)}
+	for name, files := range packages {
+		_, err := checker.Check(name, positions, files, nil)
+		assert.NoError(t, err)
+	}
 }
 
 func TestEveryLinkLeadsSomewhereAndEveryPageIsListed(t *testing.T) {
