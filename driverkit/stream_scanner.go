@@ -10,13 +10,9 @@ import (
 
 	"github.com/shopspring/decimal"
 
-	"github.com/bourse/bourse/exchange"
 	"github.com/bourse/bourse/internal/num"
 	"github.com/bourse/bourse/internal/wire"
 )
-
-// maxLevels bounds one side of a book in one frame, since a level takes eight times as much memory as its shortest text.
-const maxLevels = 250_000
 
 // Scanner reads a JSON frame in one pass, with no allocation but for decimals. It is for the frames that come by the
 // thousand, books and trades; [Decode] is simpler for the rest. Unlike encoding/json, it tells "s" from "S".
@@ -191,57 +187,6 @@ func (s *Scanner) parse(text []byte) decimal.Decimal {
 		s.fail(err)
 	}
 	return d
-}
-
-// Levels reads one side of a book, whose levels are arrays that begin with price and amount, and appends it to dst.
-// The Client checks the numbers.
-func (s *Scanner) Levels(dst []exchange.LevelText) []exchange.LevelText {
-	for more := s.open('[', ']'); more; more = s.next(']') {
-		if len(dst) >= maxLevels {
-			s.fail(fmt.Errorf("a side of the book has over %d levels", maxLevels))
-			break
-		}
-		price, amount := s.levelStart()
-		for s.next(']') {
-			s.Text()
-		}
-		dst = append(dst, exchange.LevelText{Price: price, Amount: amount})
-	}
-	return dst
-}
-
-// levelStart reads a level up to the end of its amount. Nearly all are spelt ["price","amount", and take one step.
-func (s *Scanner) levelStart() (price, amount []byte) {
-	rest := s.data[s.pos:]
-	if len(rest) > 2 && string(rest[:2]) == `["` {
-		price, rest = cutNumeral(rest[2:])
-		if len(rest) > 3 && string(rest[:3]) == `","` {
-			amount, rest = cutNumeral(rest[3:])
-			if len(rest) > 0 && rest[0] == '"' {
-				s.pos = len(s.data) - len(rest) + 1
-				return price, amount
-			}
-		}
-	}
-
-	if !s.take('[') {
-		s.unexpected("a level")
-	}
-	price = s.Text()
-	if !s.take(',') {
-		s.unexpected("a level's amount")
-	}
-	return price, s.Text()
-}
-
-// cutNumeral splits off the bytes from '.' to '9', none of which can end a string or begin an escape.
-func cutNumeral(text []byte) (numeral, rest []byte) {
-	for i, c := range text {
-		if c-'.' > '9'-'.' {
-			return text[:i], text[i:]
-		}
-	}
-	return text, nil
 }
 
 // quoted reads a string. One with escapes is rare, and is left to encoding/json.

@@ -236,23 +236,9 @@ func (f *frameReader) readBook(name []byte, snapshot bool, sink exchange.StreamS
 	return nil
 }
 
-// readLevels keeps one level more than maxLevels at most. The Client checks the numbers.
+// readLevels also notes the places that the frame shows.
 func (f *frameReader) readLevels(levels []exchange.LevelText) []exchange.LevelText {
-	s := &f.scanner
-	for range s.Elements() {
-		var level exchange.LevelText
-		for key := range s.Members() {
-			switch string(key) {
-			case "price":
-				level.Price = s.Text()
-			case "qty":
-				level.Amount = s.Text()
-			}
-		}
-		if len(levels) <= maxLevels {
-			levels = append(levels, level)
-		}
-	}
+	levels = f.scanner.Levels(levels)
 	if len(levels) > 0 {
 		last := levels[len(levels)-1]
 		f.shown = places{placesIn(last.Price), placesIn(last.Amount)}
@@ -296,19 +282,20 @@ func (f *frameReader) sum(bids, asks []exchange.LevelText, p places) uint32 {
 
 // appendDigits spells a positive number with so many places, but without its point and its leading zeros.
 func appendDigits(dst, number []byte, places int) []byte {
-	start, has := len(dst), 0
-	for i, c := range number {
-		if c == '.' {
-			has = len(number) - i - 1
-		} else if c != '0' || len(dst) > start {
-			dst = append(dst, c)
-		}
+	whole, fraction := number, number[len(number):]
+	if point := bytes.IndexByte(number, '.'); point >= 0 {
+		whole, fraction = number[:point], number[point+1:]
 	}
-	for ; has < places; has++ {
+	for len(fraction) > places && fraction[len(fraction)-1] == '0' {
+		fraction = fraction[:len(fraction)-1]
+	}
+	padding := places - len(fraction)
+	if string(whole) == "0" {
+		whole, fraction = nil, bytes.TrimLeft(fraction, "0")
+	}
+	dst = append(append(dst, whole...), fraction...)
+	for range padding {
 		dst = append(dst, '0')
-	}
-	for ; has > places && dst[len(dst)-1] == '0'; has-- {
-		dst = dst[:len(dst)-1]
 	}
 	return dst
 }
