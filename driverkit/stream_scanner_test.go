@@ -3,6 +3,7 @@ package driverkit_test
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 	"unicode/utf8"
@@ -38,6 +39,14 @@ func TestAScannerReadsWhatItIsAskedAndSkipsTheRest(t *testing.T) {
 	assert.Equal(t, []any{"aB", "0.00000001", int64(1700000000001), true, "1.5 2", "3 0"}, got)
 }
 
+func TestAScannerReadsLevelsThatAreObjects(t *testing.T) {
+	var s driverkit.Scanner
+	s.Reset([]byte(`[{"price":1.5,"qty":2},{"price":3,"qty":1e-8}, {"qty":"5","price":"4"},{"price":6,"qty":7,"orders":[1]},{"price":8}]`))
+	levels := s.Levels(nil)
+	require.NoError(t, s.Err())
+	assert.Equal(t, "[{1.5 2} {3 1e-8} {4 5} {6 7} {8 }]", fmt.Sprintf("%s", levels))
+}
+
 func TestAScannerRefuses(t *testing.T) {
 	levels := func(s *driverkit.Scanner) { s.Levels(nil) }
 	number := func(s *driverkit.Scanner) { s.Decimal() }
@@ -47,6 +56,7 @@ func TestAScannerRefuses(t *testing.T) {
 	}{
 		"a cut frame":            {`[["1","2"],["3"`, levels},
 		"a level with no amount": {`[["1"]]`, levels},
+		"a cut object":           {`[{"price":1,"qty":2`, levels},
 		"too many levels":        {"[" + strings.Repeat("[1,1],", 250_000) + "[1,1]]", levels},
 		"text after the end":     {`1 2`, number},
 		"null for a number":      {`null`, number},
