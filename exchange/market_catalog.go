@@ -17,6 +17,7 @@ type catalog struct {
 
 func newCatalog(markets []Market, loaded timestamp) *catalog {
 	cat := &catalog{
+		markets:   make([]Market, 0, len(markets)),
 		byID:      make(map[string]*Market, len(markets)),
 		exact:     make(map[string]*Market, 2*len(markets)),
 		spellings: make(map[string][]*Market, 2*len(markets)),

@@ -3,6 +3,7 @@ package wire
 import (
 	"cmp"
 	"errors"
+	"slices"
 )
 
 // Lenient is an array of records that do not depend on each other, such as markets. A row that cannot be read or is not
@@ -21,10 +22,15 @@ func (l *Lenient[T]) UnmarshalJSON(data []byte) error {
 	var complaint error
 	err := Elements(data, func(value []byte) error {
 		row, err := decodeRow[T](value)
-		if err == nil {
-			*l = append(*l, row)
+		if err != nil {
+			complaint = cmp.Or(complaint, err)
+			return nil
 		}
-		complaint = cmp.Or(complaint, err)
+		// append grows a long list by only a quarter, and so would copy these large rows five times over.
+		if len(*l) == cap(*l) {
+			*l = slices.Grow(*l, len(*l))
+		}
+		*l = append(*l, row)
 		return nil
 	})
 	if err == nil && len(*l) == 0 {
