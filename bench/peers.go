@@ -3,6 +3,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -96,22 +97,25 @@ func call(verb string, args ...any) []any { return append([]any{verb}, args...) 
 const maxOrderRatio = 1.5
 
 func compareExchanges(ctx context.Context, server *child) {
-	header("Order on", "Bare, µs", "Bourse", "Less the signature", "Allocations: bare, Bourse")
+	header("Order on", "Bare, µs", "Bourse", "Less the signature", "Bare, signing too", "Allocations: bare, Bourse")
 	for _, p := range bourse.Providers() {
 		if p.Open == nil || !chosen(p.Name) {
 			continue
 		}
 		cfg := server.replayed(p.Name)
-		contenders := []contender{inLoop(bare(ctx, p.Name, cfg, placeOrder(ctx))), inLoop(ours(p.Name, cfg, placeOrder(ctx)))}
+		send := bare(ctx, p.Name, cfg, placeOrder(ctx))
+		contenders := []contender{inLoop(send), inLoop(ours(p.Name, cfg, placeOrder(ctx)))}
 		isLive := slices.Contains(p.Info.Features, exchange.FeatureStreamBook)
 		if isLive {
-			contenders = append(contenders, inLoop(signature(p.Name)))
+			sign := signature(p.Name)
+			contenders = append(contenders, inLoop(sign), inLoop(func() error { return cmp.Or(sign(), send()) }))
 		}
 		r := race(600, contenders...)
-		unsigned := ""
+		var unsigned, signing string
 		if isLive {
 			unsigned = atMost(maxOrderRatio, "**%.2f**", r[1].ratio-r[2].ratio)
+			signing = fmt.Sprintf("%.2f", r[3].ratio)
 		}
-		row("%s | %.0f | %.2f | %s | %.0f, %.0f", p.Title, r[0].micros, r[1].ratio, unsigned, r[0].allocs, r[1].allocs)
+		row("%s | %.0f | %.2f | %s | %s | %.0f, %.0f", p.Title, r[0].micros, r[1].ratio, unsigned, signing, r[0].allocs, r[1].allocs)
 	}
 }
