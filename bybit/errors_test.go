@@ -127,6 +127,12 @@ func TestAKeyOfAnotherSiteIsExplained(t *testing.T) {
 	assert.Regexp(t, "Config.Testnet.*api-demo.bybit.com.*API key is invalid", e)
 }
 
+func TestAReceiptWhoseIDIsANumberIsDoubt(t *testing.T) {
+	r := newRig(t, nil)
+	r.Reply(dialect.Place, ok(`{"orderId":0}`))
+	assert.ErrorIs(t, failure(r.PlaceOrder(ctx, buy("1", "1"))), exchange.ErrOutcomeUnknown)
+}
+
 func TestAnEmptyReplyIsNoResult(t *testing.T) {
 	for _, body := range []string{`{}`, `null`, `{"retCode":0}`, ok("{}"), ok("null"), ok("[]"), ok(`{"list":null}`), list("{}"), list("null")} {
 		t.Run(body, func(t *testing.T) {

@@ -87,6 +87,9 @@ func (r *receipt) DecodeJSON(data []byte) error {
 		case "symbol":
 			r.Market = string(s.Text())
 		case "orderId":
+			if s.Peek() != '"' {
+				return errors.New("the order's id is not a string")
+			}
 			r.ID = string(s.Text())
 		case "orderLinkId":
 			r.ClientID = string(s.Text())

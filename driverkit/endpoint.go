@@ -146,7 +146,7 @@ func Query(pairs ...string) string {
 	return string(query)
 }
 
-// JSON encodes a struct of strings, integers and booleans, which cannot fail. Spell its decimals with [FormatDecimal].
+// JSON encodes a value made of strings, integers and booleans, which cannot fail. Spell its decimals with [FormatDecimal].
 func JSON(body any) []byte {
 	data, _ := json.Marshal(body)
 	return data

@@ -1,6 +1,7 @@
 package driverkit
 
 import (
+	"bytes"
 	"crypto/hmac"
 	"hash"
 	"sync"
@@ -13,6 +14,7 @@ func HMAC(newHash func() hash.Hash, secret []byte, encode func(dst, sum []byte) 
 		mac hash.Hash
 		sum []byte
 	}
+	secret = bytes.Clone(secret) // the caller may wipe its own
 	states := sync.Pool{New: func() any { return &state{mac: hmac.New(newHash, secret)} }}
 	return func(dst, text []byte) []byte {
 		s := states.Get().(*state)

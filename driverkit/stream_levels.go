@@ -10,7 +10,7 @@ import (
 const maxLevels = 250_000
 
 // Levels reads one side of a book, and appends it to dst. A level is an array that begins with price and amount, or an
-// object with the keys "price" and "qty". The Client checks the numbers.
+// object with the keys "price", and "qty" or "amount". The Client checks the numbers.
 func (s *Scanner) Levels(dst []exchange.LevelText) []exchange.LevelText {
 	for more := s.open('[', ']'); more; more = s.next(']') {
 		if len(dst) >= maxLevels {
@@ -73,7 +73,7 @@ func (s *Scanner) levelObject() (level exchange.LevelText) {
 		switch string(key) {
 		case "price":
 			level.Price = s.Text()
-		case "qty":
+		case "qty", "amount":
 			level.Amount = s.Text()
 		}
 	}

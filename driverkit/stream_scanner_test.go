@@ -41,7 +41,7 @@ func TestAScannerReadsWhatItIsAskedAndSkipsTheRest(t *testing.T) {
 
 func TestAScannerReadsLevelsThatAreObjects(t *testing.T) {
 	var s driverkit.Scanner
-	s.Reset([]byte(`[{"price":1.5,"qty":2},{"price":3,"qty":1e-8}, {"qty":"5","price":"4"},{"price":6,"qty":7,"orders":[1]},{"price":8}]`))
+	s.Reset([]byte(`[{"price":1.5,"qty":2},{"price":3,"qty":1e-8}, {"amount":"5","price":"4"},{"price":6,"qty":7,"orders":[1]},{"price":8}]`))
 	levels := s.Levels(nil)
 	require.NoError(t, s.Err())
 	assert.Equal(t, "[{1.5 2} {3 1e-8} {4 5} {6 7} {8 }]", fmt.Sprintf("%s", levels))

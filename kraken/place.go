@@ -191,10 +191,13 @@ func (r *receipt) DecodeJSON(data []byte) error {
 		switch {
 		case string(key) == "txid":
 			for range s.Elements() {
+				if s.Peek() != '"' {
+					return errors.New("the order's id is not a string")
+				}
 				r.ID = string(s.Text())
 				r.IDs++
 			}
-		case string(key) == "descr" && s.Peek() == '{':
+		case string(key) == "descr" && s.Peek() != 'n':
 			for key := range s.Members() {
 				if string(key) == "order" {
 					r.Summary.Text = string(s.Text())

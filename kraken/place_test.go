@@ -56,6 +56,20 @@ func TestStopsThatKrakenCannotTake(t *testing.T) {
 	}
 }
 
+func TestAMalformedReceiptIsDoubt(t *testing.T) {
+	for _, result := range []string{
+		`{}`, `{"txid":[]}`, `{"txid":[0]}`, `{"txid":"A"}`, `{"txid":["A","B"]}`, `{"txid":["A"],"descr":"sell 9 XBTUSD @ limit 1"}`,
+	} {
+		t.Run(result, func(t *testing.T) {
+			t.Parallel()
+			r := newRig(t)
+			r.Reply(private+"AddOrder", ok(result))
+			_, err := r.PlaceOrder(ctx, exchange.OrderRequest{Symbol: btc, Side: exchange.Buy, Amount: dec("1"), Price: dec("50")})
+			assert.ErrorIs(t, err, exchange.ErrOutcomeUnknown)
+		})
+	}
+}
+
 func TestAReplyAboutAnotherOrderIsDoubt(t *testing.T) {
 	for sentence, stray := range map[string]bool{
 		"buy 0.00100000 XBTUSDT @ limit 50000.0":           false,
