@@ -169,6 +169,10 @@ func TestAFirewallThatShutsOnAStreamIsOnlyAnOutage(t *testing.T) {
 func TestBareRefusalsEndAStreamOnlyIfTheCallerStaysShutOut(t *testing.T) {
 	tooLarge := exchange.Error{Kind: exchange.ErrInvalid, Status: http.StatusRequestEntityTooLarge}
 	unauthorized := exchange.Error{Kind: exchange.ErrAuth, Status: http.StatusUnauthorized}
+	spelt := exchange.Error{Kind: exchange.ErrAuth, Status: http.StatusUnauthorized, Code: "Unauthorized"}
+	nonce := exchange.Error{Kind: exchange.ErrAuth, Err: exchange.ErrClockSkew, Status: http.StatusUnauthorized, Code: "nonce"}
+	heldBack := nonce
+	heldBack.RetryAfter = time.Minute
 	for name, c := range map[string]struct {
 		pages  []exchange.Error
 		length time.Duration
@@ -178,6 +182,9 @@ func TestBareRefusalsEndAStreamOnlyIfTheCallerStaysShutOut(t *testing.T) {
 		"pages of all kinds":                    {[]exchange.Error{unauthorized, unauthorized, tooLarge}, time.Hour, false},
 		"a ban":                                 {[]exchange.Error{unauthorized}, 10 * time.Minute, false},
 		"a revoked key":                         {[]exchange.Error{unauthorized}, 20 * time.Minute, true},
+		"a code that only spells the status":    {[]exchange.Error{spelt}, time.Minute, false},
+		"a run of refused nonces":               {[]exchange.Error{nonce, heldBack}, 10 * time.Minute, false},
+		"a key whose nonce is spoiled for good": {[]exchange.Error{heldBack}, 20 * time.Minute, true},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			p, _ := newPusher(t, exchange.Channel{})

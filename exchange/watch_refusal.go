@@ -3,6 +3,7 @@ package exchange
 import (
 	"context"
 	"errors"
+	"net/http"
 	"sync"
 	"time"
 
@@ -17,6 +18,9 @@ import (
 //     lasted for longer than a ban does.
 //
 // Anything else that stays bare is an outage.
+//
+// A key that is blamed for its nonces is treated as one that is shut out, since a few requests in a row that overtook
+// one another look just the same.
 
 const (
 	bareTries = 5
@@ -38,14 +42,20 @@ func refusesCaller(err error) bool { return errors.Is(err, ErrAuth) || errors.Is
 
 func isBareRefusal(err error) bool {
 	e, ok := errors.AsType[*Error](err)
-	return ok && e.Code == "" && e.Status >= 400 && (endsStream(err) || notFound(err))
+	if !ok || e.Status < 400 {
+		return false
+	}
+	hasCode := e.Code != "" && e.Code != http.StatusText(e.Status)
+	return !hasCode && (endsStream(err) || notFound(err))
 }
+
+func blamesNonces(err error) bool { return errors.Is(err, ErrAuth) && errors.Is(err, ErrClockSkew) }
 
 // standing is how one kind of request has fared: the account's reads, those of market data, or a link's.
 type standing struct {
 	mu    sync.Mutex
 	letIn bool
-	// shutOut is since when every outcome has been a bare refusal of the caller. Zero: the last was not.
+	// shutOut is since when every outcome has been a refusal that may pass. Zero: the last was not.
 	shutOut time.Time
 }
 
@@ -55,6 +65,9 @@ func (s *standing) insist(ctx context.Context, read func() error) error {
 	status, steady := 0, true
 	for try := 1; ; try++ {
 		err := read()
+		if blamesNonces(err) {
+			return s.noteShutOut(asError(err))
+		}
 		if !isBareRefusal(err) {
 			s.noteOther(err)
 			return err
@@ -94,8 +107,11 @@ func (s *standing) noteShutOut(e *Error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.shutOut = sooner(s.shutOut, time.Now())
-	if s.letIn && time.Since(s.shutOut) < barredAfter {
-		e.RetryAfter = barredPause
+	switch {
+	case time.Since(s.shutOut) >= barredAfter:
+		e.RetryAfter = 0
+	case s.letIn:
+		e.RetryAfter = max(e.RetryAfter, barredPause)
 	}
 	return e
 }
