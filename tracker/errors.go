@@ -3,6 +3,7 @@ package tracker
 import (
 	"errors"
 	"fmt"
+	"net/http"
 
 	"github.com/bourse/bourse/exchange"
 )
@@ -39,11 +40,13 @@ func detailsOf(err error) *exchange.Error {
 	return &exchange.Error{}
 }
 
-// lasting reports whether trying again will not help. A refusal with no code may be the page of a proxy on the way.
+// lasting reports whether trying again will not help. A refusal with no code of the exchange's may be the page of a proxy
+// on the way, and a key that is blamed for its nonces may only have had a few requests overtake one another.
 func lasting(err error) bool {
 	if errors.Is(err, exchange.ErrAuth) || errors.Is(err, exchange.ErrPermission) {
 		e := detailsOf(err)
-		return e.RetryAfter == 0 && (e.Code != "" || e.Status == 0)
+		isBare := e.Status != 0 && (e.Code == "" || e.Code == http.StatusText(e.Status))
+		return e.RetryAfter == 0 && !isBare && !errors.Is(err, exchange.ErrClockSkew)
 	}
 	return errors.Is(err, exchange.ErrInvalid) || errors.Is(err, exchange.ErrHistoryTruncated) ||
 		errors.Is(err, errors.ErrUnsupported)

@@ -149,3 +149,17 @@ func TestAReaderHearsWhyNoMoreFillsWillCome(t *testing.T) {
 		assert.ErrorIs(t, last(t.Context(), 0), tracker.ErrClosed)
 	})
 }
+
+// Both exchanges end up blaming the key for a time that they keep refusing.
+func TestAReaderOutlastsARunOfRefusedTimes(t *testing.T) {
+	on(t, []string{"kraken", "coinbase"}, func(t *testing.T, s *stage) {
+		time.Sleep(5*time.Minute - time.Second) // until just before the history is checked
+		s.inject(sandbox.Fault{Kind: sandbox.ClockSkew, On: sandbox.Fills, Times: -1})
+		ctx, cancel := context.WithTimeout(t.Context(), 7*time.Minute)
+		defer cancel()
+		var last error
+		for _, last = range s.Fills(ctx, 0) {
+		}
+		assert.ErrorIs(t, last, context.DeadlineExceeded)
+	})
+}
