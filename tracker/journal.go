@@ -121,6 +121,17 @@ func (t *Tracker) flush(ctx context.Context) error {
 	return b.wait(ctx)
 }
 
+// checkWritable tries the store again if its last write failed.
+func (t *Tracker) checkWritable(ctx context.Context) error {
+	t.mu.Lock()
+	failed := t.journal.failure != nil
+	t.mu.Unlock()
+	if !failed {
+		return nil
+	}
+	return t.flush(ctx)
+}
+
 // writeJournal runs until the tracker is closed.
 func (t *Tracker) writeJournal() {
 	defer close(t.journal.ended)

@@ -21,6 +21,8 @@ const (
 	maxExponent = 1000
 )
 
+const notRecorded = "the order was not sent, since its record could not be written"
+
 // Place places an order once for its key, whatever crashes. With a key that it has seen, it gives that order as it now
 // stands, or exchange.ErrOutcomeUnknown while it is still in doubt. It places again only where the earlier try provably
 // did not. The same key with other terms is exchange.ErrInvalid.
@@ -94,6 +96,11 @@ func (t *Tracker) placeNew(ctx context.Context, e *entry, r exchange.OrderReques
 		return exchange.Order{}, refusef(exchange.ErrInvalid, "order %s is a quote: change it with Quote", r.Replaces)
 	}
 
+	// Otherwise each key that a failing store turns away would stay in memory, until that store works again.
+	if err := t.checkWritable(ctx); err != nil {
+		return exchange.Order{}, storeFailed(notRecorded, err)
+	}
+
 	for try := 1; ; try++ {
 		p, err := t.client.Prepare(ctx, r)
 		if err != nil {
@@ -150,7 +157,7 @@ func (t *Tracker) send(ctx context.Context, shipments []*shipment) {
 	switch {
 	case unwritten != nil:
 		for i := range results {
-			results[i].Err = storeFailed("the order was not sent, since its record could not be written", unwritten)
+			results[i].Err = storeFailed(notRecorded, unwritten)
 		}
 	case len(pendings) == 1:
 		results[0].Order, results[0].Err = t.client.Submit(ctx, pendings[0])

@@ -382,3 +382,16 @@ func TestBadOrdersAreRefusedAndUseNoKey(t *testing.T) {
 		assert.Len(t, s.showing(), 1, "Close cancels nothing")
 	})
 }
+
+func TestKeysThatAFailingStoreTurnsAwayDoNotPileUp(t *testing.T) {
+	on(t, []string{"binance"}, func(t *testing.T, s *stage) {
+		s.store.failWith(errDiskFull)
+		for i := range 100 {
+			assert.ErrorIs(t, second(s.Place(t.Context(), fmt.Sprint("key-", i), resting())), errDiskFull)
+		}
+		s.store.failWith(nil)
+		s.place("key-99", resting())
+		assert.Less(t, len(s.store.keys()), 10)
+		assert.Len(t, placed(s.venue), 1)
+	})
+}
