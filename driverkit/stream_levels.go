@@ -59,9 +59,9 @@ func (s *Scanner) levelObject() (level exchange.LevelText) {
 	const beforePrice, beforeAmount = `{"price":`, `,"qty":`
 	rest := s.data[s.pos:]
 	if len(rest) > len(beforePrice) && string(rest[:len(beforePrice)]) == beforePrice {
-		price, rest := cutNumeral(rest[len(beforePrice):])
+		price, rest := cutNumber(rest[len(beforePrice):])
 		if len(rest) > len(beforeAmount) && string(rest[:len(beforeAmount)]) == beforeAmount {
-			amount, rest := cutNumeral(rest[len(beforeAmount):])
+			amount, rest := cutNumber(rest[len(beforeAmount):])
 			if len(rest) > 0 && rest[0] == '}' {
 				s.pos = len(s.data) - len(rest) + 1
 				return exchange.LevelText{Price: price, Amount: amount}
@@ -78,6 +78,29 @@ func (s *Scanner) levelObject() (level exchange.LevelText) {
 		}
 	}
 	return level
+}
+
+// cutNumber splits off a JSON number that has no sign and no exponent. If there is none, nothing is left either.
+func cutNumber(text []byte) (number, rest []byte) {
+	end := afterDigits(text, 0)
+	if end == 0 || (end > 1 && text[0] == '0') {
+		return nil, nil
+	}
+	if end < len(text) && text[end] == '.' {
+		point := end
+		end = afterDigits(text, point+1)
+		if end == point+1 {
+			return nil, nil
+		}
+	}
+	return text[:end], text[end:]
+}
+
+func afterDigits(text []byte, i int) int {
+	for i < len(text) && text[i]-'0' <= 9 {
+		i++
+	}
+	return i
 }
 
 // cutNumeral splits off the bytes from '.' to '9', none of which can end a string or begin an escape.

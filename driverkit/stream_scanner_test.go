@@ -3,6 +3,7 @@ package driverkit_test
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/bourse/bourse/driverkit"
 	"github.com/bourse/bourse/exchange"
+	"github.com/bourse/bourse/internal/num"
 )
 
 func TestAScannerReadsWhatItIsAskedAndSkipsTheRest(t *testing.T) {
@@ -121,6 +123,7 @@ func scanAny(s *driverkit.Scanner, depth int) any {
 func FuzzScanner(f *testing.F) {
 	for _, seed := range []string{
 		`{"e":"depthUpdate","b":[["1.5","2"]],"a":[],"m":false,"x":null}`, `[1e-8,-0.5,"\u00e9\n"]`, `{"a":1,}`, `[01]`, `"\x"`, "1\x00", `nul`,
+		`[{"price":0.5,"qty":10}]`, `[{"price":01,"qty":1}]`, `[{"price":1.,"qty":1}]`, `[{"price":.5,"qty":1}]`, `[{"price":1,"qty":}]`,
 	} {
 		f.Add([]byte(seed))
 	}
@@ -138,6 +141,10 @@ func FuzzScanner(f *testing.F) {
 		got := scanAny(&s, 0)
 		if bytes.Count(frame, []byte("["))+bytes.Count(frame, []byte("{")) > 20 {
 			return // the two differ in how deep they go
+		}
+		if errors.Is(s.Err(), num.ErrRange) {
+			require.Greater(t, len(frame), num.MaxText)
+			return // encoding/json has no limit on a number's length
 		}
 		require.Equal(t, json.Valid(frame), s.Err() == nil, "%v", s.Err())
 		if s.Err() != nil || !utf8.Valid(frame) {

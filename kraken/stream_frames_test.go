@@ -248,7 +248,10 @@ func FuzzFrames(f *testing.F) {
 			require.True(t, fill.ID != "" && fill.OrderID != "" && fill.Amount.IsPositive() && fill.Price.IsPositive(), "%+v", fill)
 		}
 		if !json.Valid([]byte(frame)) {
-			require.Equal(t, "balances changed; unreadable", sink.String(), "what is not JSON gives no event")
+			// Books and trades are handed on row by row, so a whole one can come before the fault. That is then a gap.
+			require.Regexp(t, `(?s)^balances changed; ((book|trade) .*; )?unreadable$`, sink.String())
+			require.Empty(t, sink.Fills)
+			require.Empty(t, sink.Orders)
 		}
 	})
 }
