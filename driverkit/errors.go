@@ -2,10 +2,10 @@ package driverkit
 
 import (
 	"errors"
-	"regexp"
 	"strconv"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/shopspring/decimal"
 
@@ -115,7 +115,7 @@ func CheckTransfer[Account ~string](asset string, amount decimal.Decimal, from, 
 		return Refuse(exchange.ErrInvalid, "amount is absurd: %v", err)
 	}
 	switch {
-	case !tickerForm.MatchString(asset):
+	case !isTicker(asset):
 		return Refuse(exchange.ErrInvalid, "asset %.40q is not a ticker", asset)
 	case amount.Sign() <= 0:
 		return Refuse(exchange.ErrInvalid, "amount is %s: use a positive number", FormatDecimal(amount))
@@ -126,4 +126,9 @@ func CheckTransfer[Account ~string](asset string, amount decimal.Decimal, from, 
 	return nil
 }
 
-var tickerForm = regexp.MustCompile(`^[^\pC\pZ,]{1,64}$`)
+// isTicker is no regular expression, since one for this would keep over a megabyte in every program.
+func isTicker(asset string) bool {
+	const longest = 64
+	isUnfit := func(r rune) bool { return r == ',' || unicode.In(r, unicode.C, unicode.Z) }
+	return asset != "" && utf8.RuneCountInString(asset) <= longest && !strings.ContainsFunc(asset, isUnfit)
+}
