@@ -43,6 +43,13 @@ func sameFields(a, b reflect.Type) bool {
 	return same
 }
 
+// Reserve allocates the next n decimals together, which costs the collector less. One of them that is kept keeps them all.
+func (b *Batch) Reserve(n int) {
+	if batchable && n > batchCells {
+		b.cells = make([]cell, n)
+	}
+}
+
 // Positive is decimal.New for a coefficient above zero.
 func (b *Batch) Positive(coefficient int64, exp int32) decimal.Decimal {
 	if b == nil || !batchable {

@@ -64,12 +64,18 @@ func (b *Book) read(s *scanner) error {
 	})
 }
 
+// nearBest is how many levels of a side have their numbers in small allocations. Those are the ones that programs keep.
+const nearBest = 200
+
 func (s *scanner) levels() ([]exchange.Level, error) {
 	if s.word("null") {
 		return []exchange.Level{}, nil
 	}
 	levels := make([]exchange.Level, 0, guessLevels(s.data[s.pos:]))
 	err := s.array(func() error {
+		if len(levels) == nearBest {
+			s.numbers.Reserve(2 * (cap(levels) - nearBest))
+		}
 		levels = append(levels, exchange.Level{})
 		if level := &levels[len(levels)-1]; !s.plainLevel(level) {
 			return s.level(level)

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"strings"
 	"testing"
 
@@ -79,6 +80,18 @@ func TestBookReadsEverySpelling(t *testing.T) {
 		testkit.RequireJSON(t, `{"Bids":[{"price":"2.5","amount":"1"},{"price":"2","amount":"0.5"}],
 			"Asks":[{"price":"3","amount":"4"}],"Time":17}`, b)
 	}
+}
+
+func TestADeepBookKeepsEveryLevel(t *testing.T) {
+	levels := make([]string, 6000)
+	for i := range levels {
+		levels[i] = fmt.Sprintf(`["%d.5","0.%d"]`, i, i)
+	}
+	side := json.RawMessage("[" + strings.Join(levels, ",") + "]")
+	var book wire.Book
+	require.NoError(t, book.DecodeJSON(fmt.Appendf(nil, `{"bids":%s,"asks":%[1]s}`, side)))
+	requireLevels(t, side, book.Bids)
+	requireLevels(t, side, book.Asks)
 }
 
 func TestABookWhoseTimeIsNoIntegerIsStillRead(t *testing.T) {
