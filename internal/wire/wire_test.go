@@ -88,7 +88,7 @@ func TestADeepBookKeepsEveryLevel(t *testing.T) {
 		levels[i] = fmt.Sprintf(`["%d.5","0.%d"]`, i, i)
 	}
 	side := json.RawMessage("[" + strings.Join(levels, ",") + "]")
-	var book wire.Book
+	var book Book
 	require.NoError(t, book.DecodeJSON(fmt.Appendf(nil, `{"bids":%s,"asks":%[1]s}`, side)))
 	requireLevels(t, side, book.Bids)
 	requireLevels(t, side, book.Asks)
